@@ -1,0 +1,56 @@
+"""Range-spread targets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sim_source.blocks import Grid, generator, rotation
+
+# Table I of the paper: each bin's share of the energy, in 32nds or tenths.
+PROFILES: dict[int, tuple[float, ...]] = {
+    8: (0, 2, 0, 16, 8, 2, 4, 0),
+    12: (0, 2, 2, 0, 0, 0, 2, 2, 16, 8, 0, 0),
+    16: (0, 0, 1, 1, 0, 16, 8, 0, 1, 0, 2, 1, 0, 2, 0, 0),
+    20: (0, 1) * 10,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    """Adds alpha_j exp(j 2 pi f n) to bin j of its profile, where sum |alpha_j|^2 / L is the SNR."""
+
+    start: int  # the profile's first bin, at the first pulse
+    snr_db: float
+    doppler: float  # cycles per pulse
+    profile: tuple[float, ...] = PROFILES[8]  # relative energies of its L bins
+    bins_per_pulse: float = 0.0  # it moves by whole bins between dwells, and comes round again at the range's end
+    freedom: int | None = None  # of its chi-squared power: 2 for Swerling I and II, 4 for III and IV; None is steady
+    each_pulse: bool = False  # the power changes with every pulse, not with every dwell
+
+    @cached_property
+    def occupied(self) -> tuple[int, int]:
+        """The profile's first and last bins that hold energy."""
+        bins = np.flatnonzero(self.profile)
+        return int(bins[0]), int(bins[-1])
+
+    def place(self, pulse: np.ndarray | int, grid: Grid) -> np.ndarray | int:
+        """Return the profile's first bin at these pulses."""
+        moved = (pulse // grid.dwell * grid.dwell * self.bins_per_pulse + 0.5) // 1
+        whole = moved.astype(int) if isinstance(moved, np.ndarray) else int(moved)
+        return (self.start + whole) % (grid.bins - len(self.profile) + 1)
+
+    def echoes(self, grid: Grid, seed: np.random.SeedSequence) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the bins and the values of each block, both (pulses, L)."""
+        random, length = generator(seed), len(self.profile)
+        energy = np.array(self.profile) / sum(self.profile) * length * 10 ** (self.snr_db / 10)
+        alpha = np.sqrt(energy) * np.exp(2j * np.pi * random.random(length))
+
+        def gains(count: int) -> np.ndarray:
+            return np.sqrt(random.chisquare(self.freedom, count) / self.freedom) if self.freedom else np.ones(count)
+
+        fluctuation = (Grid(grid.pulses, grid.bins, 1) if self.each_pulse else grid).held(gains)
+        for numbers, gain in zip(grid.blocks(), fluctuation, strict=False):
+            bins = np.add.outer(self.place(numbers, grid), np.arange(length))
+            yield bins, gain[:, None] * rotation(self.doppler, numbers) * alpha
