@@ -1,0 +1,78 @@
+"""The paper's best detector, found directly.
+
+    max over f of t(f) = 1 - (p^H T^-1 p) / (p^H S^-1 p),    T = S + Z Z^H
+"""
+
+import numpy as np
+
+from rsstream import Scores, Windows, compiled
+from rsstream_plugins.detectors.rice import peak_p_value
+from rsstream_plugins.detectors.searching import Searching
+from rsstream_plugins.lanes import cholesky
+from rsstream_plugins.lanes.packed import packed
+from rsstream_plugins.lanes.rows import complexes, reals
+from rsstream_plugins.lanes.scatter import plain_scatter, primary_scatter
+from rsstream_plugins.lanes.search import as_doppler, find_peak, plain_peak, steering
+from rsstream_plugins.lanes.trig import steer
+from rsstream_plugins.lanes.vectors import any_lane, where
+
+# Deep in a notch of p^H S^-1 p the polynomials' terms cancel, and the factors give the better value.
+_DEEP = 1e-5
+
+
+class Glrt(Searching):
+    """The generalised likelihood ratio test for a range-spread target at unknown Doppler; equal to sdp."""
+
+    def score(self, windows: Windows) -> Scores:
+        scatter, energy = packed(windows.estimate), primary_scatter(windows)
+        statistic, doppler = self.search(_glrt, scatter, energy.values)
+        return Scores(statistic, doppler, peak_p_value(statistic, scatter, energy, windows.layout, self.notch))
+
+
+def plain_ratio(primary: np.ndarray, scatter: np.ndarray, doppler: np.ndarray) -> np.ndarray:
+    """Return t(f) of one window, for each f."""
+    p = steering(doppler, len(scatter))
+
+    def form(matrix: np.ndarray) -> np.ndarray:
+        return (abs(np.linalg.solve(np.linalg.cholesky(matrix), p)) ** 2).sum(axis=0)
+
+    return 1 - form(scatter + plain_scatter(primary)) / form(scatter)
+
+
+def plain_glrt(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> tuple[float, float]:
+    """Return the statistic and Doppler of one window."""
+    return plain_peak(lambda doppler: plain_ratio(primary, scatter, doppler), notch)
+
+
+@compiled
+def _glrt(
+    scatter: np.ndarray,
+    energy: np.ndarray,
+    grid: np.ndarray,
+    work: np.ndarray,
+    statistic: np.ndarray,
+    doppler: np.ndarray,
+) -> None:
+    n = scatter.shape[1]
+    of_s = complexes(work, n)
+    of_t = of_s + n * n
+    above = of_t + n * n
+    below, spare = above + n, above + 2 * n
+    for group in range(len(scatter)):
+        s, zz = reals(scatter, n) + group * n * n, reals(energy, n) + group * n * n
+        scale = cholesky.unit_scale(s, n)
+        cholesky.unpack(s, scale, of_s, n)
+        cholesky.unpack_sum(s, zz, scale, of_t, n)
+        for matrix, polynomial in ((of_s, below), (of_t, above)):
+            cholesky.factorise(matrix, n)
+            cholesky.invert(matrix, n)
+            cholesky.diagonal_sums(matrix, polynomial, n)
+        for k in range(n):
+            above[k] = below[k] - above[k]
+        top, theta = find_peak(above, below, grid, spare)
+        steer(theta, spare, n)
+        with_s = cholesky.whitened_length(of_s, spare, n)
+        deep = with_s < _DEEP * below[0].real
+        if any_lane(deep):
+            top = where(deep, 1.0 - cholesky.whitened_length(of_t, spare, n) / with_s, top)
+        reals(statistic, 1)[group], reals(doppler, 1)[group] = top, as_doppler(theta)

@@ -1,0 +1,52 @@
+"""The one-step GLRT, for a target whose Doppler is known.
+
+    t(f) = 1 - (p^H T^-1 p) / (p^H S^-1 p),    T = S + Z Z^H
+
+Its plain version is `glrt.plain_ratio`. Without a target t is Beta(L, K - N + 1).
+"""
+
+import math
+
+import numpy as np
+
+from rsstream import Detector, Scores, Windows, compiled, laws, parameter
+from rsstream_plugins.lanes import cholesky
+from rsstream_plugins.lanes.packed import packed
+from rsstream_plugins.lanes.rows import complexes, reals
+from rsstream_plugins.lanes.scatter import primary_scatter
+from rsstream_plugins.lanes.trig import steer
+from rsstream_plugins.lanes.vectors import LANES, aligned, splat
+
+
+class OsGlrt(Detector):
+    """The likelihood ratio at one given Doppler: the bound on detectors that must search for it."""
+
+    calibration_windows = 1 << 22
+
+    doppler: float = parameter(..., "the target's Doppler, in cycles per pulse", ge=-0.5, le=0.5)
+
+    def score(self, windows: Windows) -> Scores:
+        scatter, layout = packed(windows.estimate), windows.layout
+        pulses = scatter.shape[1]
+        statistic, work = np.empty(len(scatter.values) * LANES), aligned(pulses + 2, pulses, 2, LANES)
+        _os_glrt(scatter.values, primary_scatter(windows).values, 2 * math.pi * (self.doppler % 1), work, statistic)
+        statistic = statistic[: len(windows)]
+        law = laws.beta_tail(layout.primary, max(layout.secondary - pulses + 1, 1))
+        return Scores(statistic, np.full(len(windows), self.doppler if self.doppler < 0.5 else -0.5), law(statistic))
+
+
+@compiled
+def _os_glrt(scatter: np.ndarray, energy: np.ndarray, theta: float, work: np.ndarray, statistic: np.ndarray) -> None:
+    n = scatter.shape[1]
+    factor = complexes(work, n)
+    p, spare = factor + n * n, factor + (n * n + n)
+    steer(splat(theta), p, n)
+    for group in range(len(scatter)):
+        s, zz = reals(scatter, n) + group * n * n, reals(energy, n) + group * n * n
+        scale = cholesky.unit_scale(s, n)
+        cholesky.unpack(s, scale, factor, n)
+        cholesky.factorise(factor, n)
+        with_s = cholesky.solve(factor, p, spare, n)
+        cholesky.unpack_sum(s, zz, scale, factor, n)
+        cholesky.factorise(factor, n)
+        reals(statistic, 1)[group] = 1.0 - cholesky.solve(factor, p, spare, n) / with_s

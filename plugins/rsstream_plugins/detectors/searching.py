@@ -1,0 +1,28 @@
+"""What the detectors that search Doppler share."""
+
+from typing import Any
+
+import numpy as np
+
+from rsstream import Detector, InputError, Sizes, parameter
+from rsstream_plugins.lanes.packed import Packed
+from rsstream_plugins.lanes.search import SEARCH_ROWS, search_grid
+from rsstream_plugins.lanes.vectors import LANES, aligned
+
+
+class Searching(Detector):
+    calibration_windows = 1 << 22
+
+    notch: float = parameter(0.0, "leave |f| < notch out of the Doppler search, in cycles per pulse", ge=0, lt=0.5)
+
+    def prepare(self, sizes: Sizes) -> None:
+        if sizes.pulses < 2:
+            raise InputError("one pulse has no Doppler to search; use --pulses 2 or more")
+
+    def search(self, kernel: Any, scatter: Packed, *inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Run a kernel that has room for three matrices, two polynomials and the search; return its two results."""
+        pulses = scatter.shape[1]
+        work = aligned(3 * pulses + 2 + SEARCH_ROWS, pulses, 2, LANES)
+        statistic, doppler = np.empty((2, len(scatter.values) * LANES))
+        kernel(scatter.values, *inputs, search_grid(pulses, self.notch), work, statistic, doppler)
+        return statistic[: scatter.count], doppler[: scatter.count]

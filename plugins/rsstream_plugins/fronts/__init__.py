@@ -1,0 +1,1 @@
+"""Front ends: raw samples in, range bins out."""

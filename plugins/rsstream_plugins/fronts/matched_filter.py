@@ -1,0 +1,73 @@
+"""Range compression for pulsed radars."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy.fft
+
+from rsstream import FrontEnd, InputError, Radar, parameter
+from rsstream_plugins.fronts.tapers import Taper, taper_weights
+
+
+class MatchedFilter(FrontEnd):
+    """Correlates each pulse with the waveform sent. Bin b is the echo that starts at sample b."""
+
+    duration: float | None = parameter(None, "of a linear chirp centred on zero frequency, in s", gt=0)
+    rate: float | None = parameter(None, "its rate in Hz/s; negative for a down-chirp")
+    waveform: Path | None = parameter(None, "instead of a chirp: a .npy file with the samples of the pulse sent")
+    taper: Taper = parameter("none", "lowers range sidelobes, at some loss")
+
+    def prepare(self, radar: Radar) -> Radar:
+        if radar.real:
+            raise InputError("matched-filter needs complex samples, and these are real; combine I and Q first")
+        pulse = self._chirp(radar) if self.waveform is None else self._from_file(self.waveform)
+        if len(pulse) > radar.samples:
+            raise InputError(
+                f"the waveform has {len(pulse)} samples and a pulse only {radar.samples}; check it, and --axes"
+            )
+        pulse = pulse * taper_weights(self.taper, len(pulse), shift=0.5)
+        self._length = len(pulse)
+        size = scipy.fft.next_fast_len(radar.samples + len(pulse) - 1)
+        self._response = scipy.fft.fft(pulse / np.linalg.norm(pulse), size).conj()
+        return radar
+
+    def process(self, iq: np.ndarray) -> np.ndarray:
+        if np.isfinite(iq.sum()):
+            return self._correlate(iq)
+        # The FFT would spread one NaN over the whole pulse; it spoils only the echoes that hold its sample.
+        bad = ~np.isfinite(iq)
+        bins = self._correlate(np.where(bad, 0, iq))
+        before = np.cumsum(np.pad(bad, ((0, 0), (1, self._length - 1))), axis=1)
+        bins[before[:, self._length :] > before[:, : -self._length]] = np.nan
+        return bins
+
+    def _correlate(self, iq: np.ndarray) -> np.ndarray:
+        spectrum = scipy.fft.fft(iq, len(self._response))
+        spectrum *= self._response
+        return scipy.fft.ifft(spectrum, overwrite_x=True)[:, : iq.shape[1]]
+
+    def _chirp(self, radar: Radar) -> np.ndarray:
+        if self.duration is None or self.rate is None:
+            raise InputError("matched-filter needs the pulse sent; give duration=S,rate=HZ_PER_S or waveform=FILE.npy")
+        if radar.sample_rate is None:
+            raise InputError("matched-filter needs the sample rate to make its chirp; give --sample-rate HZ")
+        samples = round(self.duration * radar.sample_rate)
+        if not 1 <= samples <= radar.samples:
+            raise InputError(
+                f"a chirp of {self.duration:g} s has {samples} samples, and a pulse {radar.samples}; check duration "
+                "(in s), --sample-rate (in Hz) and --axes"
+            )
+        time = (np.arange(samples) - (samples - 1) / 2) / radar.sample_rate
+        return np.exp(1j * np.pi * self.rate * time**2)
+
+    def _from_file(self, path: Path) -> np.ndarray:
+        if self.duration is not None or self.rate is not None:
+            raise InputError("matched-filter was given both a chirp and a waveform; keep one")
+        try:
+            pulse = np.atleast_1d(np.lib.format.open_memmap(path, mode="r").squeeze()).astype(complex)
+        except (OSError, ValueError, EOFError, TypeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is no .npy array"
+            raise InputError(f"cannot read the waveform {path}: {cause}; save its samples by numpy.save") from None
+        if pulse.ndim != 1 or not np.isfinite(pulse).all() or not pulse.any():
+            raise InputError(f"the waveform {path} must be one row of finite samples, not all zero; save it so")
+        return pulse

@@ -1,0 +1,141 @@
+"""Cholesky factors and what follows from them, in lanes.
+
+A factor F is lower triangular with F F^H = H. Its diagonal is stored inverted, since it is only ever divided by.
+"""
+
+import numpy as np
+
+from rsstream_plugins.lanes.packed import entry
+from rsstream_plugins.lanes.rows import Rows
+from rsstream_plugins.lanes.vectors import Real, abs2, conj, inner, mac, pair, splat, sqrt, where
+
+# A pivot this far below its diagonal entry is rounding error: the matrix is singular, and the window invalid.
+SINGULAR = 1e-14
+
+
+@inner
+def unit_scale(matrix: Rows, n: int) -> Real:
+    """Return the factor that makes the trace 1, so that nothing later overflows."""
+    trace = splat(0.0)
+    for i in range(n):
+        trace += matrix[i, i]
+    return 1.0 / trace
+
+
+@inner
+def unpack(matrix: Rows, scale: Real, out: Rows, n: int) -> None:
+    """Fill the lower triangle of `out` from a packed matrix."""
+    for i in range(n):
+        for j in range(i + 1):
+            out[i, j] = entry(matrix, i, j) * scale
+
+
+@inner
+def unpack_sum(one: Rows, other: Rows, scale: Real, out: Rows, n: int) -> None:
+    for i in range(n):
+        for j in range(i + 1):
+            out[i, j] = (entry(one, i, j) + entry(other, i, j)) * scale
+
+
+@inner
+def factorise(a: Rows, n: int) -> None:
+    """Turn the lower triangle of a Hermitian matrix into its factor; NaN in the lanes where there is none."""
+    for j in range(n):
+        diagonal = a[j, j].real
+        pivot = diagonal
+        for k in range(j):
+            pivot -= abs2(a[j, k])
+        inverse = 1.0 / sqrt(where(pivot > SINGULAR * diagonal, pivot, np.nan))
+        a[j, j] = pair(inverse, 0.0)
+        for i in range(j + 1, n):
+            total = a[i, j]
+            for k in range(j):
+                total = mac(total, -a[i, k], conj(a[j, k]))
+            a[i, j] = total * inverse
+
+
+@inner
+def invert(a: Rows, n: int) -> None:
+    """Turn a factor F into G = F^-1, which whitens: G H G^H = I."""
+    for i in range(1, n):
+        inverse = -a[i, i].real
+        for j in range(i):
+            total = a[i, j] * a[j, j].real
+            for k in range(j + 1, i):
+                total = mac(total, a[i, k], a[k, j])
+            a[i, j] = total * inverse
+
+
+@inner
+def solve(factor: Rows, vector: Rows, out: Rows, n: int) -> Real:
+    """Set out = F^-1 vector, and return its squared length, which is vector^H H^-1 vector."""
+    length = splat(0.0)
+    for i in range(n):
+        total = vector[i]
+        for k in range(i):
+            total = mac(total, -factor[i, k], out[k])
+        total *= factor[i, i].real
+        out[i] = total
+        length += abs2(total)
+    return length
+
+
+@inner
+def solve_adjoint(factor: Rows, vector: Rows, n: int) -> None:
+    """Replace the vector by F^-H vector."""
+    for i in range(n - 1, -1, -1):
+        total = vector[i]
+        for k in range(i + 1, n):
+            total = mac(total, -conj(factor[k, i]), vector[k])
+        vector[i] = total * factor[i, i].real
+
+
+@inner
+def squared_length(vector: Rows, n: int) -> Real:
+    length = splat(0.0)
+    for i in range(n):
+        length += abs2(vector[i])
+    return length
+
+
+@inner
+def whitened_length(whitener: Rows, vector: Rows, n: int) -> Real:
+    """Return |G vector|^2."""
+    length = splat(0.0)
+    for i in range(n):
+        total = pair(0.0, 0.0)
+        for k in range(i + 1):
+            total = mac(total, whitener[i, k], vector[k])
+        length += abs2(total)
+    return length
+
+
+@inner
+def diagonal_sums(whitener: Rows, out: Rows, n: int) -> None:
+    """Set out[k] to the sum of the k-th diagonal of G^H G, so that |G p|^2 = out[0] + 2 Re sum out[k] e^(jk theta)."""
+    for lag in range(n):
+        total = pair(0.0, 0.0)
+        for i in range(lag, n):
+            for m in range(i - lag + 1):
+                total = mac(total, conj(whitener[i, m]), whitener[i, m + lag])
+        out[lag] = total
+
+
+@inner
+def whiten(whitener: Rows, matrix: Rows, scale: Real, spare: Rows, out: Rows, n: int) -> None:
+    """Fill the lower triangle of `out` with scale * G H G^H, for a packed H."""
+    for i in range(n):
+        for j in range(n):
+            out[i, j] = entry(matrix, i, j) * scale
+    for i in range(n):
+        for j in range(i + 1):
+            total = pair(0.0, 0.0)
+            for k in range(i + 1):
+                total = mac(total, whitener[i, k], out[k, j])
+            spare[i, j] = total
+    for i in range(n):
+        for j in range(i + 1):
+            total = pair(0.0, 0.0)
+            for k in range(j + 1):
+                total = mac(total, spare[i, k], conj(whitener[j, k]))
+            out[i, j] = total

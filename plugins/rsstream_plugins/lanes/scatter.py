@@ -1,0 +1,171 @@
+"""Sums of z z^H over runs of bins, for every window, at a cost that does not grow with the length of a run.
+
+Nothing is ever subtracted, so one huge echo cannot spoil the windows that do not hold it. A run [first, end) is
+cut at a pivot: sums from each bin up to the pivot are stored, and the sum from the pivot to the end grows as the
+window slides. When `first` passes the pivot, the pivot jumps to `end` and the stored sums are made afresh.
+
+The sums run over tiles of 8 x 8 matrix entries, one vector each, which are then turned to lie across windows.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.core import types
+from numba.extending import intrinsic
+
+from rsstream import Windows, compiled
+from rsstream_plugins.lanes.packed import Packed, groups_of
+from rsstream_plugins.lanes.rows import Rows, view_as
+from rsstream_plugins.lanes.vectors import LANES, VectorType, aligned, inner, mac, shuffle
+
+SIDE = 8
+_EDGE, _TILE = VectorType(SIDE), VectorType(SIDE * SIDE)
+edges, tiles = view_as(_EDGE), view_as(_TILE)
+
+
+def plain_scatter(bins: np.ndarray) -> np.ndarray:
+    """Z Z^H of (..., N, bins)."""
+    return bins @ bins.conj().swapaxes(-1, -2)
+
+
+def secondary_scatter(windows: Windows) -> Packed:
+    return _scatter(windows, windows.layout.runs, windows.layout.secondary)
+
+
+def primary_scatter(windows: Windows) -> Packed:
+    layout = windows.layout
+    return _scatter(windows, layout.start[:, None, None] + np.array([0, layout.primary]), layout.primary)
+
+
+def _scatter(windows: Windows, runs: np.ndarray, longest: int) -> Packed:
+    pulses = windows.frames.shape[1]
+    out = aligned(groups_of(len(windows)), pulses, pulses, LANES)
+    first, end = _bins_used(runs, windows.frame, windows.index, windows.frames.shape[2])
+    columns = aligned(end - first, -(-pulses // SIDE), 2, SIDE)
+    work = aligned(LANES + runs.shape[1] * (longest + 2), SIDE, SIDE)
+    _sum_over_bins(windows.frames, runs, windows.frame, windows.index, first, columns, work, out)
+    return Packed(out, len(windows))
+
+
+@compiled
+def _bins_used(runs: np.ndarray, frame: np.ndarray, index: np.ndarray, bins: int) -> tuple[int, int]:
+    """Return the span of bins in the runs, counting on from one frame to the next."""
+    first, end = 1 << 62, 0
+    for window in range(len(index)):
+        for run in range(runs.shape[1]):
+            low, high = runs[index[window], run, 0], runs[index[window], run, 1]
+            if high > low:
+                first, end = min(first, frame[window] * bins + low), max(end, frame[window] * bins + high)
+    return first, end
+
+
+def _reorder(order: list[int], result: VectorType) -> Any:
+    def reorder(typing_context: Any, value: Any) -> Any:
+        return result(value), lambda context, builder, _, values: shuffle(builder, values[0], values[0], order)
+
+    return intrinsic(reorder)
+
+
+_down_rows = _reorder([row for row in range(SIDE) for _ in range(SIDE)], _TILE)
+_along_rows = _reorder(list(range(SIDE)) * SIDE, _TILE)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _transposed(typing_context: Any, *rows: Any) -> Any:
+    """Transpose eight vectors of eight, by swapping blocks of 1, 2 and 4."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [builder.extract_value(values[0], row) for row in range(SIDE)]
+        for size in (1, 2, 4):
+            upper = [SIDE + k - size if k & size else k for k in range(SIDE)]
+            for row in (row for row in range(SIDE) if not row & size):
+                one, other = parts[row], parts[row + size]
+                parts[row] = shuffle(builder, one, other, upper)
+                parts[row + size] = shuffle(builder, one, other, [k + size for k in upper])
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_EDGE, SIDE)(types.StarArgTuple.from_types(rows)), emit
+
+
+@inner
+def _add_outer(total: Any, left: Rows, right: Rows, place: int) -> Any:
+    """Add one bin's tile of Re + Im of z_i conj(z_j), which is x_i (x_j - y_j) + y_i (x_j + y_j)."""
+    x, y = right[place, 0], right[place, 1]
+    total = mac(total, _down_rows(left[place, 0]), _along_rows(x - y))
+    return mac(total, _down_rows(left[place, 1]), _along_rows(x + y))
+
+
+@compiled
+def _sum_over_bins(
+    frames: np.ndarray,
+    runs: np.ndarray,
+    frame: np.ndarray,
+    index: np.ndarray,
+    origin: int,
+    columns: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    pulses, bins = frames.shape[1:]
+    used, across = columns.shape[:2]
+    _split_columns(frames, origin, columns)
+    count = runs.shape[1]
+    depth = (len(work) - LANES) // count
+    sums, state = tiles(work, 1), np.empty((count, 3), np.int64)
+    for tile in range(across * across):
+        top, side = tile // across, tile % across
+        left, right = edges(columns, 2 * across) + 2 * top, edges(columns, 2 * across) + 2 * side
+        state[:] = -1
+        for group in range(len(out)):
+            for run in range(count):
+                stored = sums + (LANES + run * depth)  # [1 + k] is the sum of the k bins before the pivot
+                lowest, pivot, reached = state[run, 0], state[run, 1], state[run, 2]
+                stored[1] = 0.0
+                nothing, after = stored[1], stored[0]
+                for lane in range(LANES):
+                    window = min(group * LANES + lane, len(index) - 1)
+                    base = frame[window] * bins - origin
+                    first, end = base + runs[index[window], run, 0], base + runs[index[window], run, 1]
+                    total = sums[lane] if run else nothing
+                    if end > first:
+                        if first >= pivot or first < lowest or end < reached or not 0 <= first < used:
+                            lowest, pivot, reached, after, before = first, end, end, nothing, nothing
+                            for k in range(1, end - first + 1):
+                                before = _add_outer(before, left, right, end - k)
+                                stored[1 + k] = before
+                        while reached < end:
+                            after = _add_outer(after, left, right, reached)
+                            reached += 1
+                        total += stored[1 + pivot - first] + after
+                    sums[lane] = total
+                state[run, 0], state[run, 1], state[run, 2], stored[0] = lowest, pivot, reached, after
+            corner = (group * pulses + top * SIDE) * pulses + side * SIDE
+            target = edges(out, LANES // SIDE) + corner * (LANES // SIDE)
+            _turn(edges(work, SIDE), target, pulses, min(SIDE, pulses - top * SIDE), min(SIDE, pulses - side * SIDE))
+
+
+@inner
+def _split_columns(frames: np.ndarray, origin: int, columns: np.ndarray) -> None:
+    """Copy bins so that each one's real parts lie together, and its imaginary parts, in eights."""
+    pulses, bins = frames.shape[1:]
+    frame, position = origin // bins, origin % bins
+    for place in range(len(columns)):
+        for part in range(columns.shape[1]):
+            for k in range(SIDE):
+                sample = frames[frame, min(part * SIDE + k, pulses - 1), position]
+                columns[place, part, 0, k], columns[place, part, 1, k] = sample.real, sample.imag
+        position += 1
+        if position == bins:
+            frame, position = frame + 1, 0
+
+
+@inner
+def _turn(sums: Rows, target: Rows, pulses: int, height: int, width: int) -> None:
+    """Store LANES tiles, [lane][row][column], as [row][column][lane]."""
+    for row in range(height):
+        for half in range(LANES // SIDE):
+            s = sums + (half * SIDE * SIDE + row)
+            turned = _transposed(s[0, 0], s[1, 0], s[2, 0], s[3, 0], s[4, 0], s[5, 0], s[6, 0], s[7, 0])
+            for column in range(SIDE):
+                if column < width:
+                    target[row * pulses + column, half] = turned[column]

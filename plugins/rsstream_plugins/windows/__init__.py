@@ -1,0 +1,1 @@
+"""Which bins are primary and which secondary."""

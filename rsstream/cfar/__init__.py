@@ -1,0 +1,1 @@
+"""False-alarm laws, calibration and target reports."""

@@ -1,0 +1,144 @@
+"""Finds a detector's false-alarm law by sending noise through the run's own stages, and keeps it for next time."""
+
+import functools
+import hashlib
+import inspect
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from rsstream.cfar.fitted import FittedLaw
+from rsstream.core.cache import cache_folder, write_whole
+from rsstream.core.errors import InputError
+from rsstream.core.notices import progress
+from rsstream.core.plan import Plan
+from rsstream.core.plugin import validate
+from rsstream.core.registry import Recipe
+from rsstream.core.scoring import DetectorChoice, Scorer
+from rsstream.core.windows import Scores
+
+_SECONDS = 35.0  # slow plugins stop here, on fewer windows
+_FEWEST_WINDOWS = 1 << 17
+_BATCH_SAMPLES = 1 << 17
+
+
+def evidence(scores: Scores) -> np.ndarray:
+    """Return what is calibrated. A detector's own p-value ranks windows better than its statistic does."""
+    if scores.p_value is None:
+        return scores.statistic
+    return -np.log(np.maximum(scores.p_value, 1e-300))
+
+
+def calibrate(label: str, scorer: Scorer, plan: Plan, trial: Scores) -> FittedLaw:
+    """Return the law for this scorer. `trial`, its scores of fixed noise, betrays a changed data file."""
+    if twin := scorer.detector.calibrated_as:
+        recipe = Recipe("detector", twin, scorer.recipe.settings)
+        scorer = Scorer(DetectorChoice(label, recipe, scorer.covariance_recipe), plan.layout, plan.sizes)
+        trial = score_trial(scorer, plan)[1]
+    folder = cache_folder("calibrations")
+    path = folder and folder / f"{_key(scorer, plan, trial)}.json"
+    law = path and _load(path)
+    if not law:
+        law = FittedLaw.fit(_noise_evidence(label, scorer, plan))
+        if path:
+            _save(path, law)
+    return law
+
+
+def score_trial(scorer: Scorer, plan: Plan, windows: int = 2) -> tuple[np.ndarray, Scores]:
+    """Score a few windows of one fixed frame of noise."""
+    wanted = np.zeros((1, len(plan.layout.start)), bool)
+    middle = max(wanted.shape[1] - windows, 0) // 2
+    wanted[0, middle : middle + windows] = True
+    return scorer.score(plan.front_chain().noise(np.random.default_rng(0), 1), wanted)
+
+
+def _noise_evidence(label: str, scorer: Scorer, plan: Plan) -> np.ndarray:
+    affordable = min(stage.calibration_windows for stage in (scorer.detector, scorer.covariance) if stage)
+    wanted = max(affordable * 64 // max(plan.sizes.pulses, 8) ** 2, min(affordable, _FEWEST_WINDOWS))
+    # Neighbouring windows share most of their bins, so where windows are dear, leave some out.
+    thinning = max(min((1 << 22) // affordable * 2, plan.sizes.primary) // plan.sizes.stride, 1)
+    gathered, count, started = [], 0, time.monotonic()
+    progress(f"calibrating {label} on noise", 0.0)
+    for frames, chosen in _noise_batches(plan, thinning, started):
+        values = evidence(scorer.score(frames, chosen)[1])[chosen]
+        gathered.append(values[np.isfinite(values)])
+        count += len(values)
+        done = max(count / wanted, (time.monotonic() - started) / _SECONDS)
+        progress(f"calibrating {label} on noise", min(done, 1.0))
+        if done >= 1:
+            break
+    values = np.concatenate(gathered)[:wanted]
+    if not len(values):
+        raise InputError(f"{label} finds every window of plain noise invalid, so it has no threshold; check its stages")
+    return values
+
+
+def _noise_batches(plan: Plan, thinning: int, started: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield frames, and windows of them to score: few at first, since a plugin may take a second over each."""
+    chain, random = plan.front_chain(), np.random.Generator(np.random.SFC64(1))
+    count = max(_BATCH_SAMPLES // (plan.sizes.pulses * max(plan.raw.samples, plan.bins)), 1)
+    shape, done = (count, len(plan.layout.start)), 0
+    while True:
+        frames = chain.noise(random, count)
+        places = np.add.outer(random.integers(thinning, size=count), np.arange(shape[1])) % thinning
+        waiting = np.flatnonzero(places == 0)
+        while len(waiting):
+            seconds = max(time.monotonic() - started, 1e-3)
+            size = max(min(4 * done, int(2 * done / seconds)), 4)  # about two seconds' worth, at most
+            chosen = np.zeros(shape, bool)
+            chosen.reshape(-1)[waiting[:size]] = True
+            done, waiting = done + len(waiting[:size]), waiting[size:]
+            yield frames, chosen
+
+
+def _key(scorer: Scorer, plan: Plan, trial: Scores) -> str:
+    digest = hashlib.sha256(_source_digest(Path(__file__).parent))
+    for recipe in (*plan.fronts, scorer.covariance_recipe, scorer.recipe):
+        if recipe is not None:
+            cls = recipe.load()
+            digest.update(repr((cls.__qualname__, validate(cls, recipe.settings, recipe.name))).encode())
+            digest.update(recipe.code.encode() if recipe.code else _source_digest(_home_of(cls)))
+    sizes = replace(plan.sizes, guard=0)  # the layout says it all
+    digest.update(repr((sizes, plan.raw.samples, plan.raw.real, plan.first_bin, plan.bins)).encode())
+    digest.update(plan.layout.start.tobytes() + plan.layout.runs.tobytes())
+    digest.update(trial.statistic[np.isfinite(trial.statistic)].astype(np.float32).tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _home_of(cls: type) -> Path:
+    """Return the package that a class comes from, or its file if it has none."""
+    path = Path(inspect.getfile(cls))
+    while (path.parent / "__init__.py").exists():
+        path = path.parent
+    return path
+
+
+@functools.cache
+def _source_digest(home: Path) -> bytes:
+    paths = sorted(home.rglob("*.py")) if home.is_dir() else [home]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+
+
+def _load(path: Path) -> FittedLaw | None:
+    try:
+        checksum, _, text = path.read_bytes().partition(b"\n")
+        return FittedLaw(**json.loads(text)) if checksum == _checksum(text) else None
+    except OSError:
+        return None
+
+
+def _save(path: Path, law: FittedLaw) -> None:
+    text = json.dumps(asdict(law)).encode()
+    try:
+        write_whole(path, _checksum(text) + b"\n" + text)
+    except OSError:
+        progress("the calibration cannot be cached, so the next run will repeat it")
+
+
+def _checksum(text: bytes) -> bytes:
+    return hashlib.sha256(text).hexdigest().encode()

@@ -1,0 +1,1 @@
+"""Frames, window geometry, stage contracts, the plugin registry and settings."""

@@ -1,0 +1,67 @@
+"""The settings of a run, resolved against what its source turned out to be."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from rsstream.core.errors import InputError
+from rsstream.core.fronts import FrontChain
+from rsstream.core.geometry import Layout, Sizes
+from rsstream.core.notices import notify
+from rsstream.core.radar import Radar
+from rsstream.core.registry import Recipe, find
+from rsstream.core.settings import USUAL_SECONDARY, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What every process of a run agrees on."""
+
+    raw: Radar  # as the source gives it
+    radar: Radar  # after the front ends
+    fronts: tuple[Recipe, ...]
+    first_bin: int
+    bins: int
+    layout: Layout
+    sizes: Sizes
+    pfa: float
+
+    @classmethod
+    def resolve(cls, settings: Settings, raw: Radar) -> Self:
+        raw = replace(raw, **settings.given("pri", "carrier", "sample_rate"))
+        if raw.pulses is not None and raw.pulses < settings.pulses:
+            raise InputError(
+                f"the data has {raw.pulses} pulses, too few for a frame of {settings.pulses}; lower --pulses, or "
+                "check that pulses lie along the first axis (--axes)"
+            )
+        chain = FrontChain([find("front", spec) for spec in settings.front], raw, settings.pulses, settings.bins)
+        window = find("window", settings.window)
+        sizes = Sizes(
+            pulses=settings.pulses,
+            primary=settings.primary,
+            secondary=settings.secondary or USUAL_SECONDARY,
+            guard=settings.primary if settings.guard is None else settings.guard,
+            stride=settings.stride,
+        )
+        plugin = window.make()
+        most = plugin.most_secondary(chain.bins, sizes) if settings.secondary is None else sizes.secondary
+        if most < sizes.secondary:
+            sizes = replace(sizes, secondary=most if most > 0 else sizes.pulses)
+        layout = plugin.layout(chain.bins, sizes)
+        if not isinstance(layout, Layout):
+            raise InputError(f"the window {window.name} gave a {type(layout).__name__}; it must give rsstream.Layout")
+        layout.check(chain.bins)
+        if settings.secondary is None and layout.secondary == most < USUAL_SECONDARY:
+            notify(f"{USUAL_SECONDARY} secondary bins do not fit {chain.bins} range bins; using K = {most}")
+        sizes = replace(sizes, primary=layout.primary, secondary=layout.secondary)
+        return cls(raw, chain.radar, chain.recipes, chain.first_bin, chain.bins, layout, sizes, settings.pfa)
+
+    def front_chain(self) -> FrontChain:
+        """Return new front ends, for they may keep state."""
+        return FrontChain(self.fronts, self.raw, self.sizes.pulses, (self.first_bin, self.first_bin + self.bins - 1))
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """Undo `dataclasses.asdict`."""
+        parts = {"raw": Radar, "radar": Radar, "layout": Layout, "sizes": Sizes}
+        made = {name: kind(**fields[name]) for name, kind in parts.items()}
+        return cls(**{**fields, **made, "fronts": tuple(Recipe(**front) for front in fields["fronts"])})

@@ -1,0 +1,47 @@
+"""What a source knows of its radar, and what it delivers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+SPEED_OF_LIGHT = 299_792_458.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radar:
+    """Describes a stream of pulses, before or after a front end. None means unknown."""
+
+    samples: int  # in one pulse; after the front ends these are the range bins
+    real: bool = False  # the samples have no Q part
+    pulses: int | None = None  # in the whole stream
+    pri: float | None = None  # s from one pulse to the next
+    carrier: float | None = None  # Hz
+    sample_rate: float | None = None  # Hz
+    bin_m: float | None = None  # m from one bin to the next
+    offset_m: float = 0.0  # range of bin 0
+    approach_sign: int = 1  # the sign of an approaching target's Doppler
+
+    def range_m(self, position: float) -> float | None:
+        return None if self.bin_m is None else self.offset_m + position * self.bin_m
+
+    def range_rate_mps(self, doppler: float | None) -> float | None:
+        if doppler is None or self.carrier is None or self.pri is None:
+            return None
+        return -self.approach_sign * doppler * SPEED_OF_LIGHT / (2 * self.carrier * self.pri)
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """A chunk of pulses that does not follow on from the last. No frame spans the break before it."""
+
+    iq: np.ndarray  # (pulses, samples)
+    lost: int = 0  # pulses missing before these; 0 for the start of a new burst
+
+
+class Truth(NamedTuple):
+    """Where a simulated target really is in one frame."""
+
+    first_bin: int
+    last_bin: int
+    doppler: float

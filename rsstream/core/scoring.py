@@ -1,0 +1,126 @@
+"""Runs an estimator and a detector over frames, in blocks of windows small enough to stay in cache."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from rsstream.core.errors import InputError
+from rsstream.core.geometry import Layout, Sizes
+from rsstream.core.registry import Recipe, find
+from rsstream.core.spec import parse_spec
+from rsstream.core.stages import Covariance, Detector
+from rsstream.core.validity import screen
+from rsstream.core.windows import Scores, Windows, read_only
+
+_BLOCK_ENTRIES = 1 << 16  # of the matrices of one block
+_MOST_GATHERED = 1 << 21  # samples, should a plugin ask for a block's secondary bins
+
+
+@dataclass(frozen=True)
+class DetectorChoice:
+    """A detector, its name in the run, and its estimator where the user picked one."""
+
+    label: str
+    detector: Recipe
+    covariance: Recipe | None
+
+    @classmethod
+    def parse(cls, text: str, covariance: str | None = None) -> Self:
+        """Read a spec. Any detector takes the keys `label` and `covariance`."""
+        spec = parse_spec(text)
+        settings = dict(spec.settings)
+        label, covariance = settings.pop("label", None), settings.pop("covariance", covariance)
+        detector = find("detector", replace(spec, settings=settings))
+        return cls(label or detector.name, detector, find("covariance", covariance) if covariance else None)
+
+    @classmethod
+    def from_fields(cls, label: str, detector: dict[str, Any], covariance: dict[str, Any] | None) -> Self:
+        return cls(label, Recipe(**detector), Recipe(**covariance) if covariance else None)
+
+
+class Scorer:
+    """Gives the detector's own scores, before any calibration."""
+
+    def __init__(self, choice: DetectorChoice, layout: Layout, sizes: Sizes) -> None:
+        self.layout, self.sizes, self.recipe = layout, sizes, choice.detector
+        self.detector: Detector = choice.detector.make()
+        self.covariance_recipe: Recipe | None = None
+        self.covariance: Covariance | None = None
+        if self.detector.covariance is not None:
+            self.covariance_recipe = choice.covariance or find("covariance", self.detector.covariance)
+            self.covariance = self.covariance_recipe.make()
+            self.covariance.prepare(sizes)
+        self.detector.prepare(sizes)
+        gathered = sizes.pulses * (sizes.primary + sizes.secondary)
+        self._block = max(min(max(_BLOCK_ENTRIES // sizes.pulses**2, 128), _MOST_GATHERED // gathered), 1)
+
+    def score(self, frames: np.ndarray, wanted: np.ndarray | None = None) -> tuple[np.ndarray, Scores]:
+        """Score every window of (frames, N, bins), or those wanted. Return the screened frames too."""
+        frames, invalid = screen(frames, self.layout)
+        if invalid is not None:
+            wanted = ~invalid if wanted is None else wanted & ~invalid
+        frames, shape = read_only(frames), (len(frames), len(self.layout.start))
+        results = np.full((3, shape[0] * shape[1]), np.nan)
+        given = [True, False, False]
+        for block in self._blocks(shape, wanted):
+            windows = Windows(frames, self.layout, *np.divmod(block, shape[1]), self._estimate if self.covariance else None)
+            try:
+                scores = self._score_block(windows)
+            except np.linalg.LinAlgError:
+                regular = _regular(windows.scatter) if self.covariance else np.ones(len(block), bool)
+                if regular.all():
+                    raise
+                if not regular.any():
+                    continue
+                block, scores = block[regular], self._score_block(windows[regular])
+            place = slice(block[0], block[-1] + 1) if block[-1] - block[0] < len(block) else block
+            for row, values in enumerate((scores.statistic, scores.doppler, scores.p_value)):
+                if values is not None:
+                    results[row, place], given[row] = values, True
+        if not np.isfinite(results[0]).all():
+            results[:, ~np.isfinite(results[0])] = np.nan
+        statistic, doppler, p_value = results.reshape(3, *shape)
+        return frames, Scores(statistic, doppler if given[1] else None, p_value if given[2] else None)
+
+    def _blocks(self, shape: tuple[int, int], wanted: np.ndarray | None) -> Iterator[np.ndarray]:
+        """Cut each frame the same way whatever comes with it, so that batching cannot change a rounding."""
+        frames, windows = shape
+        if windows <= self._block:
+            cuts = [*range(0, frames * windows, self._block // windows * windows), frames * windows]
+        else:
+            size = -(-windows // -(-windows // self._block))
+            cuts = [frame * windows + k for frame in range(frames) for k in range(0, windows, size)] + [frames * windows]
+        for first, end in zip(cuts, cuts[1:], strict=False):
+            block = np.arange(first, end) if wanted is None else first + np.flatnonzero(wanted.reshape(-1)[first:end])
+            if len(block):
+                yield block
+
+    def _estimate(self, windows: Windows) -> Any:
+        assert self.covariance is not None and self.covariance_recipe is not None
+        estimate = self.covariance.estimate(windows)
+        shape, wanted = np.shape(estimate), (len(windows), self.sizes.pulses, self.sizes.pulses)
+        if shape != wanted:
+            raise InputError(f"the estimator {self.covariance_recipe.name} gave shape {shape}; it must give {wanted}")
+        return estimate
+
+    def _score_block(self, windows: Windows) -> Scores:
+        result = self.detector.score(windows)
+        scores = result if isinstance(result, Scores) else Scores(result)
+        for name, values in vars(scores).items():
+            if values is None and name != "statistic":
+                continue
+            values = np.asarray(values)
+            if values.shape != (len(windows),) or values.dtype.kind not in "biuf":
+                raise InputError(
+                    f"the detector {self.recipe.name} gave a {name} of shape {values.shape} and type {values.dtype}; "
+                    f"it must give one real number for each window, shape ({len(windows)},)"
+                )
+        return scores
+
+
+def _regular(scatter: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(scatter).all(axis=(1, 2))
+    values = np.linalg.eigvalsh(np.where(finite[:, None, None], scatter, 0))
+    return values[:, 0] > 1e-14 * values[:, -1]

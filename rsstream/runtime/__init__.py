@@ -1,0 +1,1 @@
+"""Stage processes, the supervisor, control and accounting."""

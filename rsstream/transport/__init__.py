@@ -1,0 +1,1 @@
+"""The wire format, the link and its keys."""
