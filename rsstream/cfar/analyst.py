@@ -10,10 +10,11 @@ from rsstream.cfar import assumptions, candidates
 from rsstream.cfar.calibration import calibrate, evidence, score_trial
 from rsstream.cfar.findings import COLUMNS, Findings
 from rsstream.cfar.fitted import FittedLaw
+from rsstream.core.choice import DetectorChoice
 from rsstream.core.notices import notify
 from rsstream.core.plan import Plan
 from rsstream.core.plugin import parameters
-from rsstream.core.scoring import DetectorChoice, Scorer
+from rsstream.core.scoring import Scorer
 from rsstream.core.windows import Scores, read_only
 
 

@@ -130,7 +130,9 @@ class Watch:
         else:
             return None
         share = LOW_P * plain / plain_expected
-        return f"{self._label}: --pfa does not hold: {share:.1%} of windows have p < {LOW_P:g}, not {LOW_P:.0%}. {remedy}"
+        return (
+            f"{self._label}: --pfa does not hold: {share:.1%} of windows have p < {LOW_P:g}, not {LOW_P:.0%}. {remedy}"
+        )
 
     def _surprise(self, seen: float, mean: float) -> float:
         """Chernoff's bound on -log of the chance of this count, were it Poisson in clusters of overlapping windows."""

@@ -13,12 +13,13 @@ import numpy as np
 
 from rsstream.cfar.fitted import FittedLaw
 from rsstream.core.cache import cache_folder, write_whole
+from rsstream.core.choice import DetectorChoice
 from rsstream.core.errors import InputError
 from rsstream.core.notices import progress
 from rsstream.core.plan import Plan
 from rsstream.core.plugin import validate
 from rsstream.core.registry import Recipe
-from rsstream.core.scoring import DetectorChoice, Scorer
+from rsstream.core.scoring import Scorer
 from rsstream.core.windows import Scores
 
 _SECONDS = 35.0  # slow plugins stop here, on fewer windows

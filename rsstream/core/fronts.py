@@ -53,7 +53,9 @@ class FrontChain:
             for recipe, stage in zip(self.recipes, self._stages, strict=True):
                 pulses = _checked(recipe, stage.process(read_only(pulses)), len(pulses))
         if pulses.shape[1] != self.radar.samples:
-            raise InputError(f"the front end gave {pulses.shape[1]} bins after {self.radar.samples}; keep to one number")
+            raise InputError(
+                f"the front end gave {pulses.shape[1]} bins after {self.radar.samples}; keep to one number"
+            )
         chosen = pulses[:, self.first_bin : self.first_bin + self.bins]
         return np.ascontiguousarray(chosen, complex).reshape(len(iq), self._pulses, self.bins)
 
@@ -75,7 +77,9 @@ def white_noise(random: np.random.Generator, pulses: int, radar: Radar) -> np.nd
 def _checked(recipe: Recipe, output: np.ndarray, pulses: int) -> np.ndarray:
     output = np.asarray(output)
     if output.ndim != 2 or len(output) != pulses or not output.size or output.dtype.kind not in "iufc":
-        raise InputError(f"the front end {recipe.name} gave shape {output.shape}; it must give ({pulses}, bins) numbers")
+        raise InputError(
+            f"the front end {recipe.name} gave shape {output.shape}; it must give ({pulses}, bins) numbers"
+        )
     return output
 
 

@@ -1,6 +1,6 @@
 """Which bins of a frame make up each window.
 
-    ... | secondary | guard | primary | guard | secondary | ...
+... | secondary | guard | primary | guard | secondary | ...
 """
 
 from dataclasses import dataclass

@@ -11,13 +11,13 @@ Listener = Callable[[str, str, float | None], None]
 _said: set[str] = set()
 
 
-def _print(level: str, text: str, done: float | None) -> None:
+def print_once(level: str, text: str, done: float | None) -> None:
     if text not in _said:
         _said.add(text)
         print(f"rsstream: {'warning: ' if level == 'warning' else ''}{text}", file=sys.stderr)
 
 
-_listeners: list[Listener] = [_print]
+_listeners: list[Listener] = [print_once]
 
 
 def notify(text: str, *, warning: bool = False) -> None:

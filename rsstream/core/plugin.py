@@ -42,7 +42,9 @@ def parameters(cls: type) -> dict[str, FieldInfo]:
 def describe_parameter(name: str, field: FieldInfo) -> str:
     """Such as `notch (float, default 0.0): leave out |f| < notch`."""
     default = "required" if field.is_required() else f"default {field.default}"
-    return f"{name} ({type_name(field.annotation)}, {default})" + (f": {field.description}" if field.description else "")
+    return f"{name} ({type_name(field.annotation)}, {default})" + (
+        f": {field.description}" if field.description else ""
+    )
 
 
 def type_name(annotation: Any) -> str:

@@ -1,43 +1,20 @@
 """Runs an estimator and a detector over frames, in blocks of windows small enough to stay in cache."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from rsstream.core.choice import DetectorChoice
 from rsstream.core.errors import InputError
 from rsstream.core.geometry import Layout, Sizes
 from rsstream.core.registry import Recipe, find
-from rsstream.core.spec import parse_spec
 from rsstream.core.stages import Covariance, Detector
 from rsstream.core.validity import screen
 from rsstream.core.windows import Scores, Windows, read_only
 
 _BLOCK_ENTRIES = 1 << 16  # of the matrices of one block
 _MOST_GATHERED = 1 << 21  # samples, should a plugin ask for a block's secondary bins
-
-
-@dataclass(frozen=True)
-class DetectorChoice:
-    """A detector, its name in the run, and its estimator where the user picked one."""
-
-    label: str
-    detector: Recipe
-    covariance: Recipe | None
-
-    @classmethod
-    def parse(cls, text: str, covariance: str | None = None) -> Self:
-        """Read a spec. Any detector takes the keys `label` and `covariance`."""
-        spec = parse_spec(text)
-        settings = dict(spec.settings)
-        label, covariance = settings.pop("label", None), settings.pop("covariance", covariance)
-        detector = find("detector", replace(spec, settings=settings))
-        return cls(label or detector.name, detector, find("covariance", covariance) if covariance else None)
-
-    @classmethod
-    def from_fields(cls, label: str, detector: dict[str, Any], covariance: dict[str, Any] | None) -> Self:
-        return cls(label, Recipe(**detector), Recipe(**covariance) if covariance else None)
 
 
 class Scorer:
@@ -65,7 +42,9 @@ class Scorer:
         results = np.full((3, shape[0] * shape[1]), np.nan)
         given = [True, False, False]
         for block in self._blocks(shape, wanted):
-            windows = Windows(frames, self.layout, *np.divmod(block, shape[1]), self._estimate if self.covariance else None)
+            windows = Windows(
+                frames, self.layout, *np.divmod(block, shape[1]), self._estimate if self.covariance else None
+            )
             try:
                 scores = self._score_block(windows)
             except np.linalg.LinAlgError:
@@ -91,7 +70,9 @@ class Scorer:
             cuts = [*range(0, frames * windows, self._block // windows * windows), frames * windows]
         else:
             size = -(-windows // -(-windows // self._block))
-            cuts = [frame * windows + k for frame in range(frames) for k in range(0, windows, size)] + [frames * windows]
+            cuts = [frame * windows + k for frame in range(frames) for k in range(0, windows, size)] + [
+                frames * windows
+            ]
         for first, end in zip(cuts, cuts[1:], strict=False):
             block = np.arange(first, end) if wanted is None else first + np.flatnonzero(wanted.reshape(-1)[first:end])
             if len(block):

@@ -38,7 +38,9 @@ def open_source(settings: Settings, recipe: Recipe) -> tuple[Source, Radar]:
     chosen = settings.given(*RECORDING_OPTIONS)
     for name in chosen.keys() - parameters(recipe.load()).keys():
         raise InputError(f"{option(name)} does not apply to the source {recipe.name}; leave it out")
-    source: Source = recipe.offered(**chosen, **settings.given("seed", "pulses", "pri", "carrier", "sample_rate")).make()
+    source: Source = recipe.offered(
+        **chosen, **settings.given("seed", "pulses", "pri", "carrier", "sample_rate")
+    ).make()
     try:
         radar = source.open()
     except OSError as error:

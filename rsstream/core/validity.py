@@ -15,7 +15,7 @@ def screen(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray |
     """
     parts = frames.reshape(-1).view(float)
     with np.errstate(invalid="ignore", over="ignore"):
-        if -_HUGE < parts.min() and parts.max() < _HUGE and frames[:, 0].all() and frames[:, :, 0].all():
+        if parts.min() > -_HUGE and parts.max() < _HUGE and frames[:, 0].all() and frames[:, :, 0].all():
             return frames, None
         bad = ~(abs(frames) < _HUGE).all(axis=1)
     in_primary, in_secondary = layout.count_marked(bad)

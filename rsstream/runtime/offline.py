@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from rsstream.cfar.analyst import Analyst
 from rsstream.cfar.judge import Judge
+from rsstream.core.choice import DetectorChoice
 from rsstream.core.errors import InputError
 from rsstream.core.geometry import Layout, Sizes
 from rsstream.core.notices import notify
@@ -20,7 +21,6 @@ from rsstream.core.plan import Plan
 from rsstream.core.radar import Pulses, Radar
 from rsstream.core.registry import find
 from rsstream.core.reports import Target
-from rsstream.core.scoring import DetectorChoice
 from rsstream.core.settings import RECORDING_OPTIONS, Settings, make_settings, option
 from rsstream.core.sources import open_source, read_pulses, source_recipe
 from rsstream.core.windows import Scores

@@ -1,6 +1,6 @@
 """The paper's best detector, found directly.
 
-    max over f of t(f) = 1 - (p^H T^-1 p) / (p^H S^-1 p),    T = S + Z Z^H
+max over f of t(f) = 1 - (p^H T^-1 p) / (p^H S^-1 p),    T = S + Z Z^H
 """
 
 import numpy as np

@@ -16,7 +16,19 @@ from rsstream_plugins.lanes.packed import Packed, groups_of
 from rsstream_plugins.lanes.rows import complexes, reals
 from rsstream_plugins.lanes.search import steering
 from rsstream_plugins.lanes.trig import steer
-from rsstream_plugins.lanes.vectors import LANES, abs2, aligned, any_lane, conj, mac, maximum, minimum, pair, splat, sqrt
+from rsstream_plugins.lanes.vectors import (
+    LANES,
+    abs2,
+    aligned,
+    any_lane,
+    conj,
+    mac,
+    maximum,
+    minimum,
+    pair,
+    splat,
+    sqrt,
+)
 
 # Above this p-value no threshold lies, and the curve's length in white noise serves.
 FAR = 0.03

@@ -20,7 +20,9 @@ class RangeFft(FrontEnd):
     def prepare(self, radar: Radar) -> Radar:
         self._size, self._real = self.size or radar.samples, radar.real
         if self._size < radar.samples:
-            raise InputError(f"range-fft cannot pad {radar.samples} samples to {self.size}; raise size, or leave it out")
+            raise InputError(
+                f"range-fft cannot pad {radar.samples} samples to {self.size}; raise size, or leave it out"
+            )
         self._weights = taper_weights(self.taper, radar.samples)
         bin_m, carrier = None, radar.carrier
         if self.slope and radar.sample_rate:

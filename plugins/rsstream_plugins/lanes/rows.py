@@ -28,7 +28,9 @@ register_model(RowsType)(lambda manager, kind: models.StructModel(manager, kind,
 
 def _pointers(context: Any, builder: Any, rows_kind: Any, rows: Any, index_kind: Any, index: Any) -> list[Any]:
     if isinstance(index_kind, types.BaseTuple):
-        row, column = (context.cast(builder, builder.extract_value(index, i), index_kind[i], types.intp) for i in (0, 1))
+        row, column = (
+            context.cast(builder, builder.extract_value(index, i), index_kind[i], types.intp) for i in (0, 1)
+        )
         flat = builder.add(builder.mul(row, builder.extract_value(rows, 1)), column)
     else:
         flat = context.cast(builder, index, index_kind, types.intp)

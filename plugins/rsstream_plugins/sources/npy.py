@@ -14,4 +14,6 @@ class Npy(Cube):
             return np.lib.format.open_memmap(self.path, mode="r")
         except (ValueError, EOFError, SyntaxError, OverflowError) as error:
             cause = "it is cut short" if "mmap length" in str(error) else str(error).split(";")[0].rstrip(".")
-            raise InputError(f"{self.path.name} is no whole .npy array ({cause}); save it again by numpy.save") from None
+            raise InputError(
+                f"{self.path.name} is no whole .npy array ({cause}); save it again by numpy.save"
+            ) from None

@@ -1,0 +1,3 @@
+from rsstream.cli.main import main
+
+main()

@@ -1,0 +1,25 @@
+"""What the commands that talk to a running stream share."""
+
+from typing import Annotated, Any
+
+import typer
+
+RunName = Annotated[str | None, typer.Option("--name", help="Which run; not needed while only one is going.")]
+
+
+def change(name: str | None, command: str, old: str | None = None, new: str | None = None) -> None:
+    from rsstream.core.notices import print_once
+    from rsstream.monitor.wording import change_line, printable
+    from rsstream.runtime.control import detector_request, request
+    from rsstream.runtime.runfile import find_run
+
+    run = find_run(name)
+    reply = request(run, command, print_once, old=old, new=None if new is None else detector_request(new))
+    print(printable(change_line(**reply)))
+
+
+def ask(name: str | None, command: str) -> dict[str, Any]:
+    from rsstream.runtime.control import request
+    from rsstream.runtime.runfile import find_run
+
+    return request(find_run(name), command)

@@ -1,0 +1,54 @@
+"""The tour that a bare `rsstream run` gives."""
+
+import threading
+from contextlib import suppress
+from typing import Any
+
+from rsstream.core.errors import InputError, RunError
+from rsstream.monitor.terminal import PlainView
+from rsstream.runtime.control import detector_request, request
+from rsstream.runtime.supervisor import Supervisor
+
+_FRAMES = 500  # for each of the two detectors: four seconds
+_SECOND = "mrs"
+_INTRODUCTION = """\
+Demo: an extended target approaches at 30 m/s, under clutter 34 dB stronger than it.
+Source, detector and sink are separate processes."""
+_NEXT = """
+Try next:
+  rsstream run sim:demo       stream until stopped; then, in another terminal:
+  rsstream monitor            watch it
+  rsstream swap mrs           change its detector (or add, remove, status, stop)
+  rsstream run FILE.npy       play your own recording (--help has the options)
+  rsstream plugins            list the stages and their parameters"""
+
+
+class Demo:
+    """Swaps the detector once and then stops, unless the user's options have already settled either."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._guided = "detector" not in options and "frames" not in options
+        self.options = options if self._guided else {"frames": 2 * _FRAMES, **options}
+        self._steps = ["swap", "stop"] if self._guided else []
+        self._due: float = _FRAMES
+
+    def introduce(self, view: PlainView) -> None:
+        for line in _INTRODUCTION.splitlines():
+            view.say(line)
+
+    def advance(self, supervisor: Supervisor, view: PlainView) -> None:
+        if self._steps and supervisor.health["frames"] >= self._due:
+            step, self._due = self._steps.pop(0), float("inf")
+            if step == "swap":
+                view.say(f"Swapping the detector while it runs, as `rsstream swap {_SECOND}` would.")
+            threading.Thread(target=self._take, args=(step, supervisor), daemon=True).start()
+
+    def conclude(self, view: PlainView) -> None:
+        for line in _NEXT.splitlines():
+            view.say(line)
+
+    def _take(self, step: str, supervisor: Supervisor) -> None:
+        arguments = {"new": detector_request(_SECOND)} if step == "swap" else {}
+        with suppress(InputError, RunError):  # the user has changed or stopped the run meanwhile
+            request(supervisor.file, step, **arguments)
+        self._due = supervisor.health["frames"] + _FRAMES

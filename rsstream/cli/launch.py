@@ -1,0 +1,69 @@
+"""Runs a stream in the foreground: its view, its signals and its exit status."""
+
+import signal
+import threading
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from rsstream.cli.demo import Demo
+from rsstream.core.settings import make_settings
+from rsstream.monitor.terminal import PlainView, terminal_view
+from rsstream.runtime.supervisor import Supervisor
+from rsstream.transport.wire import unpack_records
+
+
+def launch(options: dict[str, Any]) -> int:
+    demo = None if "source" in options else Demo(options)
+    notices: deque[tuple[str, str, float | None]] = deque()
+    supervisor = Supervisor(
+        make_settings(**(demo.options if demo else options)), lambda *notice: notices.append(notice)
+    )
+    interrupted = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        interrupted.set()
+        supervisor.interrupt()
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
+            signal.signal(getattr(signal, name), interrupt)
+    supervisor.start()
+    try:
+        with terminal_view() as view:
+            if demo:
+                demo.introduce(view)
+            _show(supervisor, notices, view, demo)
+            if demo and not supervisor.error and not interrupted.is_set():
+                demo.conclude(view)
+    finally:
+        supervisor.interrupt()
+        supervisor.ended.wait()
+    if supervisor.error:
+        raise supervisor.error
+    return 130 if interrupted.is_set() else 1 if supervisor.summary and supervisor.summary["failed"] else 0
+
+
+def _show(supervisor: Supervisor, notices: deque[Any], view: PlainView, demo: Demo | None) -> None:
+    health = None
+    while True:
+        ended, packed = supervisor.records.ended, supervisor.records.get(0.05)
+        # The run goes on if whoever read its output has left: its files still matter.
+        with suppress(BrokenPipeError):
+            while notices:
+                view.notice(*notices.popleft())
+            for record in unpack_records(packed) if packed else ():
+                view.take(record)
+            if (
+                health is not supervisor.health
+                and view.run
+                and supervisor.summary is None
+                and "seconds" in supervisor.health
+            ):
+                health = supervisor.health
+                view.take({"type": "health", **health})
+            view.draw()
+            if demo:
+                demo.advance(supervisor, view)
+        if ended and packed is None:
+            return

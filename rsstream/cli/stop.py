@@ -1,0 +1,12 @@
+from rsstream.cli.attach import RunName, ask
+from rsstream.core.errors import RunError
+from rsstream.monitor.wording import printable, summary_lines
+
+
+def stop(name: RunName = None) -> None:
+    """Finish the frames in flight, write the summary and end the run."""
+    summary = ask(name, "stop")["summary"]
+    if summary is None:
+        raise RunError("the run ended without a summary; its own terminal says why")
+    for line in summary_lines(summary):
+        print(printable(line))

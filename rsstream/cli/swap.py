@@ -1,0 +1,16 @@
+from typing import Annotated
+
+import typer
+
+from rsstream.cli.attach import RunName, change
+from rsstream.core.errors import InputError
+
+
+def swap(
+    detectors: Annotated[list[str], typer.Argument(metavar="[OLD] NEW", help="A running detector's name, and a spec.")],
+    name: RunName = None,
+) -> None:
+    """Replace a detector of a running stream. The new one is warm before it takes over."""
+    if len(detectors) > 2:
+        raise InputError("swap takes NEW, or OLD NEW; write a spec without spaces, as glrt:notch=0.03")
+    change(name, "swap", old=detectors[0] if len(detectors) == 2 else None, new=detectors[-1])

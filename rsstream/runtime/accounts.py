@@ -1,0 +1,149 @@
+"""Turns outcomes into records, and counts every frame of every detector."""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rsstream.cfar.findings import Findings
+from rsstream.cfar.judge import Judge
+from rsstream.core.errors import one_line
+from rsstream.core.geometry import Sizes
+from rsstream.core.plan import Plan
+from rsstream.core.reports import Target, doppler_apart
+from rsstream.runtime.ordering import Outcome
+
+Record = dict[str, Any]
+STATES = ("decided", "dropped", "failed")
+_GAP_SECONDS = 1.0  # a gap that is still growing is written this often
+_MOST_WARNINGS = 100
+
+
+@dataclass
+class Tally:
+    """One detector's counts."""
+
+    decided: int = 0
+    dropped: int = 0
+    failed: int = 0
+    windows: int = 0
+    alarms: int = 0
+    invalid: int = 0
+    targets: int = 0
+    truth: dict[str, int] | None = None  # of a simulation: targets present, those found, and reports of none
+
+
+class Accounts:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.tallies: dict[str, Tally] = {}
+        self.warnings: list[str] = []
+        self.lags: deque[float] = deque(maxlen=4096)  # s from a batch's last pulse to its records
+        self._records: list[Record] = []
+        self._gaps: dict[str, tuple[Record, float]] = {}  # by detector, with the time that each began
+        self._troubled: set[tuple[str, str]] = set()
+
+    def add(self, record: Record) -> None:
+        self._records.append(record)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(text)
+            self.add({"type": "warning", "text": text})
+
+    def warn_of(self, label: str, state: str, frame: int, reason: str) -> None:
+        """Say, the first time only, that a detector drops or fails frames."""
+        if (label, state) not in self._troubled:
+            self._troubled.add((label, state))
+            remedy = "; use more --workers, a larger --stride, or --fast" if "slower" in reason else ""
+            self.warn(f"{label} {state} frame {frame}: {reason}{remedy}")
+
+    def enter(self, outcome: Outcome, judge: Judge) -> None:
+        if outcome.state == "decided":
+            self._enter_result(outcome, judge)
+        elif outcome.state == "lost":  # the source's gap record stands for every detector
+            self.tallies[outcome.label].dropped += outcome.end - outcome.first
+        else:
+            self._enter_gap(outcome.label, outcome.first, outcome.end, outcome.state, outcome.detail)
+
+    def take(self, everything: bool = False) -> list[Record]:
+        """Return the records that are ready."""
+        for label, (_, began) in list(self._gaps.items()):
+            if everything or time.monotonic() - began > _GAP_SECONDS:
+                self.end_gap(label)
+        records, self._records = self._records, []
+        return records
+
+    def end_gap(self, label: str) -> None:
+        if label in self._gaps:
+            self.add(self._gaps.pop(label)[0])
+
+    def _enter_gap(self, label: str, first: int, end: int, state: str, reason: str) -> None:
+        tally = self.tallies[label]
+        setattr(tally, state, getattr(tally, state) + end - first)
+        gap = self._gaps[label][0] if label in self._gaps else None
+        if gap and (gap["last_frame"] + 1, gap["state"], gap["reason"]) == (first, state, reason):
+            gap["last_frame"] = end - 1
+        else:
+            self.end_gap(label)
+            self._gaps[label] = gap_record(label, first, end, state, reason), time.monotonic()
+
+    def _enter_result(self, outcome: Outcome, judge: Judge) -> None:
+        findings: Findings = outcome.detail["findings"]
+        label, tags, windows = outcome.label, outcome.detail["tags"], len(self._plan.layout.start)
+        tally, truth = self.tallies[label], _by_frame(tags["truth"])
+        origin = outcome.end - len(findings.counts)  # before outcome.first, if some frames were answered already
+        found, rows = judge.candidates(origin, tags["first_pulse"], findings), findings.counts.tolist()
+        for frame in range(outcome.first, outcome.end):
+            candidates, (alarms, invalid, _) = found[frame - origin], rows[frame - origin]
+            try:
+                targets = judge.decide(frame, candidates)
+            except (Exception, SystemExit) as error:
+                self.warn_of(label, "failed", frame, one_line(error))
+                self._enter_gap(label, frame, frame + 1, "failed", one_line(error))
+                continue
+            self.end_gap(label)
+            counts = {"windows": windows, "alarms": alarms, "invalid": invalid}
+            self._records.append({"type": "frame", "frame": frame, "detector": label, **counts})
+            self._records += [target.record() for target in targets]
+            tally.decided += 1
+            tally.windows += windows
+            tally.alarms += alarms
+            tally.invalid += invalid
+            tally.targets += len(targets)
+            if truth is not None:
+                _score(tally, targets, truth.get(frame, []), self._plan.sizes)
+        for warning in judge.watch.add(origin, findings):
+            self.warn(warning)
+        self.lags.append(time.time() - tags["ready"])
+
+
+def gap_record(label: str | None, first: int, end: int, state: str, reason: str) -> Record:
+    frames = {"first_frame": first, "last_frame": end - 1}
+    return {"type": "gap", "detector": label, **frames, "state": state, "reason": reason}
+
+
+def _by_frame(truth: np.ndarray | None) -> dict[int, list[list[float]]] | None:
+    if truth is None:
+        return None
+    frames: dict[int, list[list[float]]] = {}
+    for frame, *target in truth.tolist():
+        frames.setdefault(int(frame), []).append(target)
+    return frames
+
+
+def _score(tally: Tally, targets: list[Target], truth: list[list[float]], sizes: Sizes) -> None:
+    """A report finds a target if their bins overlap and their Doppler differs by less than 1 / N."""
+    score = tally.truth = tally.truth or {"present": 0, "found": 0, "false": 0}
+    matches = [
+        (report, real)
+        for report, target in enumerate(targets)
+        for real, (first, last, doppler) in enumerate(truth)
+        if target.first_bin <= last and target.last_bin >= first
+        if target.doppler is None or doppler_apart(target.doppler, doppler) < 1 / sizes.pulses
+    ]
+    score["present"] += len(truth)
+    score["found"] += len({real for _, real in matches})
+    score["false"] += len(targets) - len({report for report, _ in matches})

@@ -1,0 +1,52 @@
+"""Where the sink's records go: the sink plugins, the launcher and the monitors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rsstream.core.errors import RunError, one_line
+from rsstream.core.registry import Recipe
+from rsstream.core.stages import Sink
+from rsstream.transport.link import Link
+from rsstream.transport.wire import pack_records
+
+
+class Outlets:
+    def __init__(self, recipes: list[Recipe], force: bool, launcher: Link, monitors: Link) -> None:
+        self._launcher, self._monitors = launcher, monitors
+        self._sinks: list[tuple[str, Sink]] = [(recipe.name, recipe.offered(force=force).make()) for recipe in recipes]
+        self._published = 0
+        self.error: str | None = None  # of the first sink that failed; the others go on to the summary
+        for _, sink in self._sinks:
+            sink.prepare()
+
+    def write(self, records: list[dict[str, Any]], last: bool = False) -> None:
+        if not records:
+            return
+        packed = np.frombuffer(pack_records(records), np.uint8)  # first, in case a plugin changes them
+
+        def write_all(sink: Sink) -> None:
+            for record in records:
+                sink.write(record)
+            sink.flush()
+            if last:
+                sink.close()
+
+        self._each(write_all)
+        self._launcher.send("records", packed=packed)
+        self._monitors.send("records", packed=packed, before=self._published)
+        self._published += len(records)
+
+    def show_health(self, health: dict[str, Any]) -> None:
+        self._launcher.send("health", health=health)
+        self._monitors.send("health", health=health, before=self._published)
+
+    def _each(self, action: Callable[[Sink], None]) -> None:
+        for name, sink in list(self._sinks):
+            try:
+                action(sink)
+            except (Exception, SystemExit) as error:
+                self._sinks.remove((name, sink))
+                blame = "" if isinstance(error, RunError) else f"the sink {name} failed: "
+                self.error = self.error or blame + one_line(error)

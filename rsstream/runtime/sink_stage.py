@@ -1,0 +1,214 @@
+"""The sink's process: it restores order, decides, and writes.
+
+It is also where a change of detectors takes effect. It alone knows which frames are written, so a swap gives the
+new detector every frame from the first unwritten one, and need not wait for the old detector, however slow.
+"""
+
+import time
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rsstream.cfar.findings import Findings
+from rsstream.cfar.judge import Judge
+from rsstream.core.plan import Plan
+from rsstream.core.registry import Recipe
+from rsstream.runtime.accounts import STATES, Accounts, Tally, gap_record
+from rsstream.runtime.ordering import Ordering, Outcome
+from rsstream.runtime.outlets import Outlets
+from rsstream.transport.link import Link
+
+if TYPE_CHECKING:
+    from rsstream.runtime.stage import Post
+
+_HEALTH_SECONDS = 0.1
+
+
+def serve(post: "Post") -> None:
+    stage = _SinkStage(post)
+    try:
+        while post.turn(stage):
+            stage.work()
+    finally:
+        stage.on_abort("", "failed", "the launcher was killed" if post.dismissed.is_set() else "the sink failed")
+
+
+@dataclass
+class _Seat:
+    """A lane, and the detector that now serves it."""
+
+    ordering: Ordering
+    version: int
+    judge: Judge
+
+
+class _SinkStage:
+    def __init__(self, post: "Post") -> None:
+        self._post, self._link = post, post.network.listen()
+        self._source: Link | None = None
+        self._seats: dict[int, _Seat] = {}
+        self._versions: dict[int, tuple[int, str]] = {}  # the lane and label of each
+        self._changes: dict[int, dict[str, Any]] = {}  # records that wait for the source, by lane
+        self._frames = self._malformed = 0
+        self._end: dict[str, Any] | None = None
+        self._began = self._shown = 0.0
+        self._finished = False
+
+    def on_configure(self, _: str, sinks: list[dict[str, Any]], force: bool, decision: dict[str, Any]) -> None:
+        monitors, self._decision = self._post.network.publish(), Recipe(**decision)
+        self._decision.make()
+        self._outlets = Outlets([Recipe(**sink) for sink in sinks], force, self._post.control, monitors)
+        self._post.control.send("listening", endpoint=self._link.endpoint, monitors=monitors.endpoint)
+
+    def on_start(self, _: str, plan: dict[str, Any], source: str, run: dict[str, Any], lanes: list[Any]) -> None:
+        self._plan = Plan.from_fields(plan)
+        self._accounts = Accounts(self._plan)
+        for lane, version, facts in lanes:
+            self._seats[lane] = _Seat(Ordering(0), version, self._judge(lane, version, facts))
+        self._source = self._post.network.connect(source, "sink")
+        self._accounts.warnings += run["warnings"]
+        self._outlets.write([run])
+        for lane, version, facts in lanes:
+            self._source.send("change", lane=lane, version=version, seconds=facts["seconds"], frame=None)
+        self._source.send("start")
+        self._began = time.monotonic()
+        self._post.control.send("started")
+
+    def on_change(self, _: str, lane: int, version: int | None, facts: dict[str, Any] | None) -> None:
+        """Add a lane, swap its detector, or with no version remove it."""
+        if self._finished or self._source is None:
+            return
+        seat = self._seats.get(lane)
+        record: dict[str, Any] = {"type": "change", "removed": seat and seat.judge.label, "added": None}
+        if seat:
+            reason = "the detector was removed before it had finished"
+            self._settle(lane, seat, 0 if version else seat.ordering.reach("dropped", "failed"), reason)
+            seat.ordering.forget_results()
+            del self._seats[lane]
+        if version is not None and facts is not None:
+            ordering = seat.ordering if seat else Ordering(None)
+            self._seats[lane] = _Seat(ordering, version, self._judge(lane, version, facts))
+            record["added"] = facts["description"]
+        self._changes[lane] = record
+        seconds = facts["seconds"] if facts else 0.0
+        self._source.send("change", lane=lane, version=version, seconds=seconds, frame=seat and seat.ordering.next)
+
+    def on_changed(self, _: str, lane: int, frame: int) -> None:
+        record = self._changes.pop(lane, None)
+        if record is not None:
+            if lane in self._seats and self._seats[lane].ordering.next is None:
+                self._seats[lane].ordering.next = frame
+            self._frames = max(self._frames, frame)
+            self._accounts.add({**record, "frame": frame})
+            self._outlets.write(self._accounts.take())
+            self._outlets.show_health(self._health())
+            self._post.control.send("changed", frame=frame)
+
+    def on_result(self, _: str, version: int, first: int, findings: dict[str, Any], tags: dict[str, Any]) -> None:
+        lane, label = self._versions.get(version, (-1, ""))
+        if lane in self._seats and self._seats[lane].version == version:
+            detail = {"findings": Findings(**findings), "tags": tags}
+            self._hold(lane, Outcome(first, first + len(findings["counts"]), "decided", label, detail))
+
+    def on_skip(self, sender: str, version: int, first: int, end: int, state: str, reason: str) -> None:
+        lane, label = self._versions.get(version, (-1, ""))
+        # What the source gave up stays given up; what a swapped-out worker failed, the new detector will try.
+        if lane in self._seats and (not sender or self._seats[lane].version == version):
+            self._hold(lane, Outcome(first, end, state, label, reason))
+            self._accounts.warn_of(label, state, first, reason)
+
+    def on_loss(self, _: str, first: int, end: int) -> None:
+        self._accounts.add(gap_record(None, first, end, "dropped", "samples were lost before they reached the source"))
+        for lane, seat in self._seats.items():
+            self._hold(lane, Outcome(first, end, "lost", seat.judge.label, None))
+
+    def on_count(self, _: str, frames: int, malformed: int) -> None:
+        self._frames, self._malformed = max(self._frames, frames), malformed
+
+    def on_warning(self, _: str, text: str) -> None:
+        self._accounts.warn(text)
+
+    def on_end(self, _: str, frames: int, unused_pulses: int, error: str | None) -> None:
+        self._frames = frames
+        self._end = {"ending": "failed" if error else "complete", "error": error, "unused_pulses": unused_pulses}
+
+    def on_abort(self, _: str, ending: str, cause: str) -> None:
+        """End now; the frames in flight are dropped."""
+        if self._source is not None and not self._finished:
+            self._finish({"ending": ending, "error": cause if ending == "failed" else None, "unused_pulses": 0}, cause)
+
+    def work(self) -> None:
+        if self._source is None or self._finished:
+            for link in (self._link, self._source):
+                for _ in link.receive() if link else ():
+                    pass
+            return
+        self._link.serve(self)
+        self._source.serve(self)
+        for lane, seat in self._seats.items():
+            if lane not in self._changes:
+                self._enter(lane, seat, seat.ordering.release())
+        self._outlets.write(self._accounts.take())
+        if self._outlets.error:
+            self.on_abort("", "failed", self._outlets.error)
+        elif self._end and not self._changes and all(s.ordering.next == self._frames for s in self._seats.values()):
+            self._finish(self._end, "")
+        elif time.monotonic() - self._shown > _HEALTH_SECONDS:
+            self._shown = time.monotonic()
+            self._outlets.show_health(self._health())
+
+    def _judge(self, lane: int, version: int, facts: dict[str, Any]) -> Judge:
+        label = facts["description"]["label"]
+        self._versions[version] = lane, label
+        self._accounts.tallies.setdefault(label, Tally())
+        return Judge(label, self._plan, self._decision, complex(*facts["coherence"]), facts["spread"])
+
+    def _hold(self, lane: int, outcome: Outcome) -> None:
+        self._frames = max(self._frames, outcome.end)
+        self._seats[lane].ordering.put(outcome)
+
+    def _enter(self, lane: int, seat: _Seat, outcomes: list[Outcome]) -> None:
+        for outcome in outcomes:
+            self._accounts.enter(outcome, seat.judge)
+        if outcomes and self._source is not None:
+            self._source.send("written", lane=lane, frame=seat.ordering.next)
+
+    def _settle(self, lane: int, seat: _Seat, end: int, reason: str) -> None:
+        """Write all that a detector still has to say."""
+        self._enter(lane, seat, seat.ordering.close(end, seat.judge.label, reason))
+        self._accounts.end_gap(seat.judge.label)
+        for warning in seat.judge.watch.conclude():
+            self._accounts.warn(warning)
+
+    def _finish(self, end: dict[str, Any], reason: str) -> None:
+        self._finished = True
+        for lane, seat in self._seats.items():
+            self._settle(lane, seat, self._frames, reason)
+        for label, tally in self._accounts.tallies.items():
+            if tally.invalid:
+                self._accounts.warn(
+                    f"{label}: {tally.invalid:,} of {tally.windows:,} windows were invalid and gave no target; look for "
+                    "NaN, dead pulses or blank bins in the data (--bins leaves bins out)"
+                )
+        health = self._health()
+        summary = {"type": "summary", **health, **end, "warnings": self._accounts.warnings}
+        self._outlets.write([*self._accounts.take(everything=True), summary], last=True)
+        self._post.control.send("finished", summary=summary, error=end["error"] or self._outlets.error)
+
+    def _health(self) -> dict[str, Any]:
+        detectors = {label: asdict(tally) for label, tally in self._accounts.tallies.items()}
+        for seat in self._seats.values():
+            for state in ("dropped", "failed"):  # known already, though they wait behind a slow frame
+                detectors[seat.judge.label][state] += seat.ordering.held(state)
+        lags = np.percentile(self._accounts.lags, [50, 99]).tolist() if self._accounts.lags else [None, None]
+        return {
+            "frames": self._frames,
+            **{state: sum(counts[state] for counts in detectors.values()) for state in STATES},
+            "running": [seat.judge.label for seat in self._seats.values()],
+            "detectors": detectors,
+            "seconds": time.monotonic() - self._began,
+            "lag_s": lags[0],
+            "lag_p99_s": lags[1],
+            "malformed": self._malformed + self._post.network.malformed,
+        }

@@ -1,0 +1,307 @@
+"""Starts, watches and swaps the stages' processes, and answers control requests. No samples pass through it.
+
+It is a thread of the launcher, and runs no plugin's code, so no plugin can take it down.
+"""
+
+import itertools
+import threading
+import time
+from dataclasses import asdict
+from typing import Any
+
+from rsstream.core.choice import DetectorChoice
+from rsstream.core.errors import InputError, RunError, one_line
+from rsstream.core.notices import Listener
+from rsstream.core.registry import find
+from rsstream.core.settings import Settings
+from rsstream.core.sources import sink_recipes, source_recipe
+from rsstream.runtime.children import Child
+from rsstream.runtime.crew import Crew
+from rsstream.runtime.roster import Change, Roster, require_distinct
+from rsstream.runtime.run_record import run_record
+from rsstream.runtime.runfile import announce
+from rsstream.runtime.spool import Spool
+from rsstream.transport.keys import Keys
+from rsstream.transport.link import Network
+
+_TICK = 0.05
+_ABORT_SECONDS = 1.5  # for the sink to write its summary
+_MOST_PRINTED = 50  # lines that one detector's plugin may print
+
+
+class Supervisor:
+    def __init__(self, settings: Settings, listener: Listener) -> None:
+        """Check all that can be checked without running a plugin."""
+        self._settings, self._listener = settings, listener
+        self._choices = [DetectorChoice.parse(spec, settings.covariance) for spec in settings.detector]
+        require_distinct([choice.label for choice in self._choices])
+        for kind, specs in (("front", settings.front), ("window", [settings.window])):
+            for spec in specs:
+                find(kind, spec)
+        self._covariance = find("covariance", settings.covariance) if settings.covariance else None
+        self._source_orders = {"settings": settings.model_dump(), "recipe": asdict(source_recipe(settings))}
+        sinks, decision = [asdict(sink) for sink in sink_recipes(settings)], asdict(find("decision", settings.decision))
+        self._sink_orders = {"sinks": sinks, "force": settings.force, "decision": decision}
+
+        self.records = Spool()
+        self.streaming, self.ended = threading.Event(), threading.Event()  # the end sets both
+        self.run: dict[str, Any] | None = None
+        self.health: dict[str, Any] = {"frames": 0, "decided": 0, "dropped": 0, "failed": 0, "running": []}
+        self.summary: dict[str, Any] | None = None
+        self.error: InputError | RunError | None = None
+        self._roster = Roster(settings.workers, lambda label: self._spawn("detector", label))
+        self._children: dict[str, Child] = {}
+        self._numbers, self._printed = itertools.count(1), dict[str, int]()
+        self._opened: dict[str, Any] = {}
+        self._endpoints: dict[str, str] = {}
+        self._notices: dict[str, list[str]] = {"note": [], "warning": []}
+        self._stoppers: list[str] = []
+        self._interrupted = self._over = False
+        self._deadline = float("inf")
+
+    def start(self) -> None:
+        self._keys = Keys()
+        self._network = Network(self._keys)
+        try:
+            self._link = self._network.listen()
+            self.file = announce(self._settings.name, self._link.endpoint, self._keys)
+        except BaseException:
+            self._network.close()
+            raise
+        threading.Thread(target=self._run, name="rsstream supervisor", daemon=True).start()
+
+    def interrupt(self) -> None:
+        """End now, dropping the frames in flight. Safe in a signal handler."""
+        self._interrupted = True
+
+    def status(self) -> dict[str, Any]:
+        labels = {worker: crew.label for crew in list(self._roster.crews) for worker in list(crew.workers)}
+        processes = [{"role": "supervisor", "pid": self.file.pid}] + [
+            {"role": child.role, "pid": child.pid, **({"detector": labels[name]} if name in labels else {})}
+            for name, child in list(self._children.items())
+            if name in labels or child.role != "detector"
+        ]
+        state = "stopping" if self._stoppers else "running" if self.streaming.is_set() else "starting"
+        state = "ended" if self.ended.is_set() else state
+        return {"name": self.file.name, "state": state, **self.health, "processes": processes}
+
+    def _run(self) -> None:
+        try:
+            self._source, self._sink = self._spawn("source", "the source"), self._spawn("sink", "the sink")
+            self._source.send("configure", **self._source_orders)
+            self._sink.send("configure", **self._sink_orders)
+            for choice in self._choices:
+                self._roster.enlist(choice)
+            while not self._over and time.monotonic() < self._deadline:
+                self._network.wait(_TICK)
+                self._link.serve(self)
+                self._watch()
+                self._advance()
+        except Exception as error:
+            self.error = self.error or RunError(f"the supervisor failed: {one_line(error)}")
+        finally:
+            self._shut_down()
+
+    def _spawn(self, role: str, name: str) -> Child:
+        def printed(line: str) -> None:
+            count = self._printed[name] = self._printed.get(name, 0) + 1
+            if count <= _MOST_PRINTED + 1:
+                self._listener(
+                    "note", f"{name} printed: {line if count <= _MOST_PRINTED else '(more, not shown)'}", None
+                )
+
+        child = Child(role, f"{role}-{next(self._numbers)}", self._link, self._keys, printed)
+        self._children[child.identity] = child
+        return child
+
+    # What the stages say.
+
+    def on_hello(self, sender: str) -> None:
+        if sender in self._children:
+            self._children[sender].greeted()
+
+    def on_opened(self, _: str, plan: dict[str, Any], endpoint: str, live: bool) -> None:
+        self._opened, self._endpoints["source"] = {"plan": plan, "live": live}, endpoint
+        self._instruct(*self._roster.crews)
+
+    def on_listening(self, _: str, endpoint: str, monitors: str) -> None:
+        self._endpoints |= {"sink": endpoint, "monitors": monitors}
+        self._instruct(*self._roster.crews)
+
+    def on_ready(self, sender: str, facts: dict[str, Any], law: dict[str, Any] | None) -> None:
+        if crew := self._roster.crew_of(sender):
+            crew.mark_ready(sender, facts, law)
+
+    def on_started(self, _: str) -> None:
+        self.streaming.set()
+
+    def on_notice(self, sender: str, level: str, text: str, done: float | None) -> None:
+        crew, change = self._roster.crew_of(sender), self._roster.change
+        if crew:
+            crew.heard(sender, text)
+        if change and crew is change.new:
+            self._link.send("notice", change.client, level=level, text=text, done=done)
+        if self.run is not None and level == "warning":
+            self._sink.send("warning", text=text)
+        elif self.run is not None or level == "progress":
+            self._listener(level, text, done)
+        elif text not in self._notices[level]:
+            self._notices[level].append(text)
+            self._listener(level, text, done)
+
+    def on_error(self, sender: str, text: str, bad_input: bool) -> None:
+        if child := self._children.get(sender):
+            self._lose(child, text, bad_input)
+            child.dismiss(0 if child.role == "detector" else 1.0)
+
+    def on_overdue(self, _: str, worker: str) -> None:
+        if worker in self._children:
+            self._children[worker].interrupt_hang()
+
+    def on_records(self, _: str, packed: Any) -> None:
+        self.records.put(bytes(packed))
+
+    def on_health(self, _: str, health: dict[str, Any]) -> None:
+        self.health = health
+
+    def on_changed(self, _: str, frame: int) -> None:
+        change, self._roster.change = self._roster.change, None
+        assert change is not None
+        for worker in self._roster.disband(change.old):
+            self._source.send("lost", worker=worker.identity, cause=None)
+        labels = {"removed": change.old and change.old.label, "added": change.new and change.new.label}
+        self._link.send("reply", change.client, frame=frame, **labels)
+
+    def on_finished(self, _: str, summary: dict[str, Any], error: str | None) -> None:
+        self.summary, self._over = summary, True
+        self.health = {key: summary[key] for key in summary.keys() - {"type"}}
+        self.error = self.error or (RunError(error) if error else None)
+
+    # What clients ask.
+
+    def on_request(self, client: str, command: str, arguments: dict[str, Any]) -> None:
+        self._link.send("heard", client)
+        if command == "status":
+            self._link.send("reply", client, **self.status())
+        elif command == "attach":
+            self._link.send("reply", client, run=self.run, monitors=self._endpoints.get("monitors"))
+        elif command == "stop":
+            self._stoppers.append(client)
+            if self.run is not None:
+                self._source.send("stop")
+        else:
+            try:
+                choice = None if command == "remove" else DetectorChoice.from_fields(**arguments["new"])
+                if command not in ("swap", "add", "remove"):
+                    raise KeyError(command)
+            except (KeyError, TypeError):
+                self._refuse(client, f"this run does not understand the request {command!r}", True)
+            else:
+                self._roster.waiting.append(Change(client, command, arguments.get("old"), choice))
+
+    def _refuse(self, client: str, text: str, bad_input: bool) -> None:
+        self._link.send("refusal", client, text=text, bad_input=bad_input)
+
+    # What follows from it.
+
+    def _instruct(self, *crews: Crew) -> None:
+        if self._opened and "sink" in self._endpoints:
+            for crew in crews:
+                crew.instruct(self._opened["plan"], self._endpoints)
+
+    def _advance(self) -> None:
+        roster = self._roster
+        if self._interrupted:
+            self._abort("interrupted", "the run was interrupted")
+        elif self.run is None and not self._over and all(crew.warm for crew in roster.crews):
+            self._begin_stream()
+        while self.streaming.is_set() and roster.change is None and roster.waiting:
+            change = roster.waiting.popleft()
+            try:
+                roster.begin(change, self._covariance)
+                self._instruct(*filter(None, [change.new]))
+            except InputError as error:
+                self._refuse(change.client, str(error), True)
+        if (current := roster.change) and not current.sent and (current.new is None or current.new.warm):
+            crew, new, current.sent = current.new or current.old, current.new, True
+            assert crew is not None
+            self._sink.send("change", lane=crew.lane, version=new and new.version, facts=new and new.facts)
+            self._take_up(*filter(None, [new]))
+
+    def _begin_stream(self) -> None:
+        crews = self._roster.crews
+        self._take_up(*crews)
+        descriptions = [crew.facts["description"] for crew in crews if crew.facts]
+        self.run = run_record(
+            self.file.name, self._settings, **self._opened, detectors=descriptions, notices=self._notices
+        )
+        lanes = [(crew.lane, crew.version, crew.facts) for crew in crews]
+        self._sink.send("start", plan=self._opened["plan"], source=self._endpoints["source"], run=self.run, lanes=lanes)
+        if self._stoppers:
+            self._source.send("stop")
+
+    def _take_up(self, *crews: Crew) -> None:
+        for crew in crews:
+            crew.serving = True
+            if crew.facts and crew.facts["warning"]:
+                self.on_notice("", "warning", crew.facts["warning"], None)
+
+    def _watch(self) -> None:
+        for crew in self._roster.crews:
+            for worker in crew.silent(self._settings.timeout):
+                worker.interrupt_hang()
+        for child in [child for child in self._children.values() if child.exited()]:
+            del self._children[child.identity]
+            if child.role != "detector" or self._roster.crew_of(child.identity):
+                self._lose(child, f"its process {child.cause()}", False)
+
+    def _lose(self, child: Child, cause: str, bad_input: bool) -> None:
+        crew, change = self._roster.crew_of(child.identity), self._roster.change
+        killed = cause.endswith("SIGKILL")  # from outside, most likely, and no reason to think it would happen again
+        if child.role != "detector":
+            refused = bad_input and not self.streaming.is_set()
+            self._fail(InputError(cause) if refused else RunError(f"the {child.role} failed: {cause}"))
+            self._over |= child is self._sink
+        elif crew and crew.serving:
+            self._source.send("lost", worker=child.identity, cause=cause)
+            if crew.replace(child.identity, killed):
+                self.on_notice("", "warning", f"a worker of {crew.label} was replaced: {cause}", None)
+            else:
+                self._source.send("give_up", version=crew.version, reason=f"no worker starts any more: {cause}")
+        elif crew:
+            text = cause if bad_input else f"the detector {crew.label} failed on starting: {cause}"
+            if change and change.new is crew:
+                self._roster.disband(crew)
+                self._roster.change = None
+                self._refuse(change.client, f"{text} (the run is unchanged)", bad_input)
+            else:
+                self._fail(InputError(text) if bad_input else RunError(text))
+
+    def _fail(self, error: InputError | RunError) -> None:
+        self.error = self.error or error
+        self._abort("failed", str(error))
+
+    def _abort(self, ending: str, cause: str) -> None:
+        if self.run is None:
+            self._over = True
+        elif self._deadline == float("inf"):
+            self._sink.send("abort", ending=ending, cause=cause)
+            self._deadline = time.monotonic() + _ABORT_SECONDS
+
+    def _shut_down(self) -> None:
+        children = list(self._children.values())
+        for child in children:
+            child.dismiss(0 if child.role == "detector" or self.run is None else 1.0)
+        while children := [child for child in children if not child.exited()]:
+            time.sleep(0.005)
+        self._children.clear()
+        self._link.serve(self)
+        for change in filter(None, [self._roster.change, *self._roster.waiting]):
+            self._refuse(change.client, "the run ended before the change could take effect", False)
+        for client in self._stoppers:
+            self._link.send("reply", client, summary=self.summary)
+        self.file.withdraw()
+        self._network.close(linger=0.5)
+        self.records.end()
+        self.ended.set()
+        self.streaming.set()

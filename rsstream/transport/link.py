@@ -1,0 +1,139 @@
+"""The one link that serves every hop.
+
+A link never blocks and never drops on its own account: its queues have no high-water mark, since that is no flow
+control, and senders are held back by credits instead. Only a monitor's link is lossy.
+"""
+
+import contextlib
+import secrets
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import zmq
+
+from rsstream.transport import wire
+from rsstream.transport.keys import Keys, start_gate
+from rsstream.transport.wire import MalformedError, Message
+
+_MONITOR_BACKLOG = 256  # messages, of which the sink sends some 25 a second
+_MOST_AT_ONCE = 256  # messages taken from one link before the others get their turn
+
+
+class Link:
+    def __init__(self, socket: zmq.Socket[Any], run: str) -> None:
+        self.socket, self._run, self._routed = socket, run, socket.type == zmq.ROUTER
+        self._sent = 0
+        self.malformed = 0
+
+    @property
+    def endpoint(self) -> str:
+        return self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def send(self, kind: str, to: str | None = None, /, **body: Any) -> bool:
+        """Return whether the peer was there to send to."""
+        parts = wire.encode(self._run, self._sent, kind, body)
+        try:
+            self.socket.send_multipart([to.encode(), *parts] if to else parts, zmq.NOBLOCK, copy=False)
+        except zmq.ZMQError as error:
+            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+                raise
+            return False
+        self._sent += 1
+        return True
+
+    def receive(self) -> Iterator[Message]:
+        """Yield the messages that have arrived. Malformed ones are counted, and stop nothing."""
+        for _ in range(_MOST_AT_ONCE):
+            try:
+                parts = [frame.buffer for frame in self.socket.recv_multipart(zmq.NOBLOCK, copy=False)]
+            except zmq.Again:
+                return
+            sender = bytes(parts.pop(0)).decode(errors="replace") if self._routed else ""
+            try:
+                message = wire.decode(self._run, parts)
+            except MalformedError:
+                self.malformed += 1
+            else:
+                yield message._replace(sender=sender)
+
+    def serve(self, handler: object) -> None:
+        """Give each message to the handler's method `on_<kind>(sender, **body)`."""
+        for message in self.receive():
+            method: Callable[..., None] | None = getattr(handler, f"on_{message.kind}", None)
+            if method is None or not _fits(method, message.body):
+                self.malformed += 1
+            else:
+                method(message.sender, **message.body)
+
+
+def _fits(method: Any, body: dict[str, Any]) -> bool:
+    code = method.__code__
+    names = code.co_varnames[2 : code.co_argcount]
+    return set(names[: len(names) - len(method.__defaults__ or ())]) <= body.keys() <= set(names)
+
+
+class Network:
+    """One process's links to a run."""
+
+    def __init__(self, keys: Keys) -> None:
+        self._keys, self._context = keys, zmq.Context()
+        self._links: list[Link] = []
+        self._gated = False
+
+    def listen(self) -> Link:
+        """Listen on a free loopback port. Messages carry their sender, and replies name it."""
+        return self._bind(self._link(zmq.ROUTER, {zmq.ROUTER_MANDATORY: 1}))
+
+    def connect(self, endpoint: str, identity: str | None = None) -> Link:
+        """Each connection needs an identity of its own: a listener ignores one that it has seen."""
+        name = identity or f"client-{secrets.token_hex(6)}"
+        return self._connect(self._link(zmq.DEALER, {zmq.ROUTING_ID: name.encode()}), endpoint)
+
+    def publish(self) -> Link:
+        return self._bind(self._link(zmq.PUB, {zmq.SNDHWM: _MONITOR_BACKLOG}))
+
+    def subscribe(self, endpoint: str) -> Link:
+        return self._connect(self._link(zmq.SUB, {zmq.RCVHWM: _MONITOR_BACKLOG, zmq.SUBSCRIBE: b""}), endpoint)
+
+    @property
+    def malformed(self) -> int:
+        return sum(link.malformed for link in self._links)
+
+    def wait(self, seconds: float, *descriptors: int) -> None:
+        """Return once a link has a message or a descriptor can be read, or the time is up."""
+        waited = [link.socket for link in self._links if link.socket.type != zmq.PUB]
+        zmq.zmq_poll([(one, zmq.POLLIN) for one in (*waited, *descriptors)], max(round(seconds * 1000), 0))
+
+    def close(self, linger: float = 0.0) -> None:
+        """Give what is still queued that many seconds to leave."""
+        for link in self._links:
+            link.socket.close(linger=round(linger * 1000))
+        with contextlib.suppress(zmq.ZMQError):
+            self._context.term()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _link(self, kind: int, options: dict[int, Any]) -> Link:
+        socket = self._context.socket(kind)
+        usual = {zmq.LINGER: 0, zmq.SNDHWM: 0, zmq.RCVHWM: 0, zmq.MAXMSGSIZE: wire.MOST_PART_BYTES}
+        for option, value in {**usual, **options}.items():
+            socket.setsockopt(option, value)
+        self._links.append(Link(socket, self._keys.run))
+        return self._links[-1]
+
+    def _bind(self, link: Link) -> Link:
+        if not self._gated:
+            start_gate(self._context, self._keys)
+            self._gated = True
+        self._keys.guard(link.socket)
+        link.socket.bind("tcp://127.0.0.1:*")
+        return link
+
+    def _connect(self, link: Link, endpoint: str) -> Link:
+        self._keys.present(link.socket)
+        link.socket.connect(endpoint)
+        return link
