@@ -36,10 +36,22 @@ def generator(seed: np.random.SeedSequence) -> np.random.Generator:
 
 
 def white(random: np.random.Generator, rows: int, bins: int, power: float = 1.0) -> np.ndarray:
-    """Return circular complex Gaussian samples."""
-    parts = random.standard_normal((rows, 2 * bins))
-    parts *= np.sqrt(power / 2)
-    return parts.view(complex)
+    """Return circular complex Gaussian samples: an exponential power, at a uniform phase.
+
+    Single precision makes this several times as fast as drawing normals. A sample's power never exceeds 22 times
+    the mean, which a true Gaussian does once in 4e9.
+    """
+    words = random.bit_generator.random_raw(rows * bins).view(np.uint32).reshape(2, rows, bins)
+    size, phase = words[0].astype(np.float32), words[1].view(np.int32).astype(np.float32)
+    size += 0.5
+    size *= 2.0**-32
+    np.log(size, out=size)
+    size *= -power
+    np.sqrt(size, out=size)
+    phase *= np.pi / 2**31
+    samples = np.empty((rows, bins), complex)
+    samples.real, samples.imag = np.cos(phase) * size, np.sin(phase) * size
+    return samples
 
 
 def rotation(doppler: float, numbers: np.ndarray) -> np.ndarray:

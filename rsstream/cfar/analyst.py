@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rsstream.cfar import assumptions, candidates
+from rsstream.cfar import candidates, symptoms
 from rsstream.cfar.calibration import calibrate, evidence, score_trial
 from rsstream.cfar.findings import COLUMNS, Findings
 from rsstream.cfar.fitted import FittedLaw
@@ -33,7 +33,7 @@ class Analyst:
         ]
         self.law = law or (calibrate(self.label, scorer, plan, trial) if self._reasons else None)
         self._notch = getattr(scorer.detector, "notch", 0.0)
-        self.coherence, self.spread = assumptions.noise_correlation(plan)
+        self.coherence, self.spread = symptoms.noise_correlation(plan)
 
     def score(self, frames: np.ndarray) -> tuple[np.ndarray, Scores]:
         """Return the frames, screened, and (frames, windows) scores whose p-values hold for this run's stages."""
@@ -44,12 +44,12 @@ class Analyst:
         frames, scores = self.score(frames)
         assert scores.p_value is not None
         alarms = scores.p_value <= self.plan.pfa
-        low, watched = assumptions.low_windows(scores.p_value, self.plan)
+        low, watched = symptoms.low_windows(scores.p_value, self.plan)
         counts = np.stack([alarms.sum(axis=1), np.isnan(scores.statistic).sum(axis=1), watched], axis=1)
         rows = np.empty((0, len(COLUMNS)))
         if counts[:, 0].any():
             rows = candidates.measure(frames, scores, alarms, self.plan, self._notch, self.spread)
-        return scores, Findings(counts, rows, low, assumptions.sampled_coherence(frames, first))
+        return scores, Findings(counts, rows, low, symptoms.sampled_coherence(frames, first))
 
     def warm_up(self) -> float:
         """Take the paths that an alarm takes, so that nothing is left to compile. Return a frame's time in s."""
@@ -60,6 +60,7 @@ class Analyst:
         self._scorer.score(echo, wanted)
         scores = Scores(np.ones(wanted.shape), np.zeros(wanted.shape), np.zeros(wanted.shape))
         candidates.measure(read_only(echo), scores, wanted, self.plan, self._notch, self.spread)
+        symptoms.low_windows(np.ones(wanted.shape), self.plan)
         count, seconds = 0, 0.0
         while count < len(start) and seconds < 0.02:
             count, began = min(max(8 * count, 1), len(start)), time.perf_counter()

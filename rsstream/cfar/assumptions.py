@@ -11,53 +11,11 @@ from rsstream.cfar.findings import Findings
 from rsstream.core.plan import Plan
 
 LOW_P = 0.01
-_STRONG_P = 1e-6  # windows near one below this are left out, whatever the threshold
+COHERENCE_BINS = 512  # at most so many of a frame are compared with their neighbours
 _EPOCH = 64  # frames in which a target stays in about the same bins
 _HIDDEN_TARGETS = 4  # too weak to report, yet allowed for
 _TOO_MANY, _TOO_FEW = 1.75, 0.1
 _SURPRISE = 14.0  # -log of the chance of a warning on good data, at each look
-_COHERENCE_BINS, _COHERENCE_EVERY = 512, 16
-
-
-def low_windows(p_value: np.ndarray, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (frame, window) of those below LOW_P, and each frame's count of windows watched.
-
-    Those that overlap a strong alarm are left out of both.
-    """
-    start, primary = plan.layout.start, plan.sizes.primary
-    with np.errstate(invalid="ignore"):
-        watched, strong = p_value >= _STRONG_P, p_value < _STRONG_P
-    if strong.any():
-        before = np.zeros((len(strong), len(start) + 1), np.int32)
-        np.cumsum(strong, axis=1, out=before[:, 1:])
-        low, high = np.searchsorted(start, start - primary + 1), np.searchsorted(start, start + primary)
-        watched &= before[:, high] == before[:, low]
-    low = np.flatnonzero(watched & (p_value < LOW_P))
-    return np.stack(np.divmod(low, len(start)), axis=1), np.count_nonzero(watched, axis=1)
-
-
-def coherence(frames: np.ndarray, lag: int = 1) -> np.ndarray:
-    """Return each frame's mean cosine between bins so far apart. Every bin counts the same, however strong."""
-    step = -(-frames.shape[2] // _COHERENCE_BINS)
-    one, other = frames[:, :, :-lag:step], frames[:, :, lag::step]
-    sizes = np.sqrt((abs(one) ** 2).sum(axis=1)) * np.sqrt((abs(other) ** 2).sum(axis=1))
-    return ((one.conj() * other).sum(axis=1) / np.maximum(sizes, 1e-300)).sum(axis=1) / max(one.shape[2], 1)
-
-
-def sampled_coherence(frames: np.ndarray, first: int) -> np.ndarray:
-    """Return the coherence of the few frames that are looked at."""
-    chosen = np.arange(-first % _COHERENCE_EVERY, len(frames), _COHERENCE_EVERY)
-    return coherence(frames[chosen]) if len(chosen) else np.empty(0, complex)
-
-
-def noise_correlation(plan: Plan) -> tuple[complex, float]:
-    """Return the coherence that the front ends give white noise, and the number of bins that it spreads over."""
-    chain = plan.front_chain()
-    if chain.independent:
-        return 0j, 1.0
-    noise = chain.noise(np.random.default_rng(0), max((1 << 15) // (plan.sizes.pulses * plan.raw.samples), 1))
-    lags = [coherence(noise, lag).mean() for lag in range(1, max(min(plan.bins // 4, 32), 2))]
-    return complex(lags[0]), 1 + 2 * float(sum(abs(value) ** 2 for value in lags))
 
 
 class Watch:
@@ -110,7 +68,7 @@ class Watch:
 
     def _correlation_warning(self) -> str | None:
         seen = self._coherence / max(self._looks, 1)
-        if not self._looks or abs(seen - self._expected) < 0.2 + 2.5 / math.sqrt(min(self._plan.bins, _COHERENCE_BINS)):
+        if not self._looks or abs(seen - self._expected) < 0.2 + 2.5 / math.sqrt(min(self._plan.bins, COHERENCE_BINS)):
             return None
         return (
             f"{self._label}: --pfa does not hold: neighbouring bins correlate by {abs(seen):.2f}, where the thresholds "

@@ -1,10 +1,11 @@
 """The interference around a stretch of alarms, as a whitening matrix. Compiled, for `candidates`."""
 
-import numba
 import numpy as np
 
+from rsstream.core.compiled import inner
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+
+@inner
 def whitener_around(
     frame: np.ndarray, busy: np.ndarray, region: tuple[int, int], core: tuple[int, int], wanted: int
 ) -> np.ndarray:
@@ -14,7 +15,7 @@ def whitener_around(
     a neighbour is taken for noise. If those are too few, any bin outside the core will do.
     """
     pulses, bins = frame.shape
-    scatter, used = np.zeros((pulses, pulses), np.complex128), np.zeros(bins, np.bool_)
+    parts, used = np.empty((pulses, 2, max(wanted, 2 * pulses))), np.zeros(bins, np.bool_)
     count = 0
     for strict in (True, False):
         first, end = region if strict else core
@@ -24,10 +25,10 @@ def whitener_around(
             place = first - 1 - step // 2 if step % 2 else end + step // 2
             if 0 <= place < bins and not used[place] and not (strict and busy[place]) and frame[0, place] != 0:
                 used[place] = True
-                count += 1
                 for i in range(pulses):
-                    for j in range(i + 1):
-                        scatter[i, j] += frame[i, place] * np.conj(frame[j, place])
+                    parts[i, 0, count], parts[i, 1, count] = frame[i, place].real, frame[i, place].imag
+                count += 1
+    scatter = _lower_scatter(parts, count)
     shortfall = max(2 * pulses - count, 0) / max(count, 1)
     for lag in range(pulses):  # make up for missing bins by taking the noise as stationary
         along = 0j
@@ -40,7 +41,21 @@ def whitener_around(
     return _inverse_factor(scatter, np.sqrt(count) * (count - pulses + 1) / count)
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@inner
+def _lower_scatter(parts: np.ndarray, count: int) -> np.ndarray:
+    """Return the lower triangle of Z Z^H, from the real and imaginary parts of Z's rows."""
+    scatter = np.empty((len(parts), len(parts)), np.complex128)
+    for i in range(len(parts)):
+        for j in range(i + 1):
+            real = imag = 0.0
+            for k in range(count):
+                real += parts[i, 0, k] * parts[j, 0, k] + parts[i, 1, k] * parts[j, 1, k]
+                imag += parts[i, 1, k] * parts[j, 0, k] - parts[i, 0, k] * parts[j, 1, k]
+            scatter[i, j] = complex(real, imag)
+    return scatter
+
+
+@inner
 def _inverse_factor(matrix: np.ndarray, gain: float) -> np.ndarray:
     """Return gain * chol(matrix)^-1, using the matrix up."""
     size = len(matrix)

@@ -7,13 +7,12 @@ from the samples alone, so it serves any detector.
 
 import math
 
-import numba
 import numpy as np
 
 from rsstream.cfar.background import whitener_around
 from rsstream.cfar.findings import COLUMNS
 from rsstream.cfar.tones import MOST_TONES, basis_of, best_tone, energy_along, fit_tones, free_direction
-from rsstream.core.compiled import compiled
+from rsstream.core.compiled import compiled, inner
 from rsstream.core.plan import Plan
 from rsstream.core.reports import SAME_DOPPLER
 from rsstream.core.windows import Scores
@@ -100,7 +99,7 @@ def _measure_targets(
     return rows[:count].copy()
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@inner
 def _strongest(windows: np.ndarray, among: np.ndarray, statistic: np.ndarray) -> int:
     best = -1
     for k in range(len(windows)):
@@ -109,7 +108,7 @@ def _strongest(windows: np.ndarray, among: np.ndarray, statistic: np.ndarray) ->
     return best
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@inner
 def _echoes(
     whitener: np.ndarray,
     whitened: np.ndarray,
@@ -131,7 +130,7 @@ def _echoes(
     first, end = min(seed, int(out[0, 0])), max(seed + primary, int(out[0, 1]) + 1)
     bins, size = whitened[first:end], end - first
     least = size + math.sqrt(2 * size * surprise) + surprise  # Laurent and Massart's bound on a gamma tail
-    tones[0], gained = best_tone(whitener, bins, empty, tones[0], 0.0, np.int64(2))
+    tones[0], gained = best_tone(whitener, bins, empty, tones[0], 0.0, np.int64(1))
     count = fit_tones(whitener, bins, tones, least)
     if count == 1 and not math.isnan(given):
         free_direction(whitener, given, empty, direction)
@@ -163,7 +162,7 @@ def _echoes(
     return found
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@inner
 def _keep_distinct(whitener: np.ndarray, bins: np.ndarray, tones: np.ndarray, count: int, notch: float) -> int:
     """Sort the tones by strength, dropping any that only widens a stronger one. Return how many are left."""
     pulses = len(whitener)
@@ -185,7 +184,7 @@ def _keep_distinct(whitener: np.ndarray, bins: np.ndarray, tones: np.ndarray, co
     return kept
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@inner
 def _follow(direction: np.ndarray, whitened: np.ndarray, first: int, end: int, gap: int, out: np.ndarray) -> None:
     """Follow an echo both ways from its strongest bin in [first, end), over gaps of fewer than `gap` bins."""
     energy = np.empty(len(whitened))
@@ -210,6 +209,6 @@ def _follow(direction: np.ndarray, whitened: np.ndarray, first: int, end: int, g
     out[0], out[1], out[2], out[4] = low, high, moment / total, total
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@inner
 def _wrapped(doppler: float) -> float:
     return doppler if -0.5 <= doppler < 0.5 else (doppler + 0.5) % 1 - 0.5

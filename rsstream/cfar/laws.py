@@ -15,9 +15,11 @@ from rsstream.core.compiled import compiled
 __all__ = ["Tail", "beta_tail", "largest_root_tail", "rice_tail"]
 
 SMALLEST_P = 1e-300
-# Tables are uniform in log(t / (1 - t)), where log p is close to a straight line at both ends.
-_LOWEST, _STEP = -20.0, 1 / 256
-_LOGIT = np.arange(_LOWEST, 37.0, _STEP)
+# A table's points are the odds t / (1 - t) whose floating-point form ends in so many zero bits: 128 to an octave.
+# The leading bits of any odds then give its place in the table, with no logarithm to take.
+_SPARE_BITS = 45
+_FIRST, _END = (int(np.float64(odds).view(np.int64)) >> _SPARE_BITS for odds in (2.0**-30, 2.0**54))
+_LOGIT = np.log((np.arange(_FIRST, _END) << _SPARE_BITS).view(float))
 
 
 class Tail:
@@ -27,22 +29,21 @@ class Tail:
         self._log_p = np.log(np.clip(p, SMALLEST_P, 1.0))
 
     def __call__(self, statistic: np.ndarray | float) -> np.ndarray:
-        values = np.asarray(statistic, float)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            logit = np.log(values / (1 - values)).reshape(-1)
-        _look_up_tail(self._log_p, values.reshape(-1).copy(), logit)
-        return np.exp(logit, out=logit).reshape(values.shape)
+        values = np.array(statistic, float, order="C")
+        _look_up_tail(self._log_p, values.reshape(-1))
+        return np.exp(values, out=values)
 
 
 @compiled
-def _look_up_tail(table: np.ndarray, statistic: np.ndarray, logit: np.ndarray) -> None:
-    for i in range(len(logit)):
-        place = (logit[i] - _LOWEST) / _STEP
+def _look_up_tail(table: np.ndarray, values: np.ndarray) -> None:
+    """Replace each statistic by its log p."""
+    for i in range(len(values)):
+        bits = np.float64(values[i] / (1 - values[i])).view(np.int64)
+        place, beyond = (bits >> _SPARE_BITS) - _FIRST, (bits & ((1 << _SPARE_BITS) - 1)) / (1 << _SPARE_BITS)
         if 0 <= place < len(table) - 1:
-            below = int(place)
-            logit[i] = table[below] + (place - below) * (table[below + 1] - table[below])
-        elif not math.isnan(statistic[i]):
-            logit[i] = 0.0 if statistic[i] < 0.5 else table[-1]
+            values[i] = table[place] + beyond * (table[place + 1] - table[place])
+        elif not math.isnan(values[i]):
+            values[i] = 0.0 if values[i] < 0.5 else table[-1]
 
 
 @functools.cache
@@ -72,9 +73,10 @@ def largest_root_tail(pulses: int, primary: int, secondary: int) -> Tail:
     """
     size = min(pulses, primary)
     nodes, weights = np.polynomial.legendre.leggauss(3)
-    logit = _LOGIT[:, None] + _STEP * (nodes + 1) / 2
+    steps = np.diff(_LOGIT, append=_LOGIT[-1])[:, None]
+    logit = _LOGIT[:, None] + steps * (nodes + 1) / 2
     basis = _jacobi_functions(size, abs(pulses - primary), secondary - pulses, logit)
-    basis *= np.sqrt(weights * _STEP / 2)[:, None]
+    basis *= np.sqrt(weights * steps / 2)[..., None]
     p = np.cumsum((basis**2).sum(axis=(1, 2))[::-1])[::-1]  # the trace of A, which is p while it is tiny
     tiny = int(np.argmax(p < 1e-8)) or len(p)
     beyond = basis[tiny:].reshape(-1, size)

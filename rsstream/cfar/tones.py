@@ -6,15 +6,16 @@ strong tone whole, sidelobes and all, before a weaker one is looked for.
 
 import math
 
-import numba
 import numpy as np
+
+from rsstream.core.compiled import inner
 
 MOST_TONES = 4
 _SPARE_DIMENSIONS = 2  # of the N, left free to show the noise
 _LEAST_FREE = 0.02  # a steering vector closer than this to the other tones' is no new direction
 
 
-@numba.njit(error_model="numpy", fastmath={"contract", "reassoc"})  # type: ignore[untyped-decorator]
+@inner
 def free_direction(whitener: np.ndarray, doppler: float, basis: np.ndarray, out: np.ndarray) -> bool:
     """Set `out` to the unit vector along G p(f), less its parts along the basis; return whether there is one."""
     pulses = len(out)
@@ -31,7 +32,9 @@ def free_direction(whitener: np.ndarray, doppler: float, basis: np.ndarray, out:
         whole += total.real**2 + total.imag**2
     free = whole
     for row in range(len(basis)):
-        along = _inner(basis[row], out)
+        along = 0j
+        for i in range(pulses):
+            along += np.conj(basis[row, i]) * out[i]
         free -= along.real**2 + along.imag**2
         for i in range(pulses):
             out[i] -= along * basis[row, i]
@@ -41,25 +44,19 @@ def free_direction(whitener: np.ndarray, doppler: float, basis: np.ndarray, out:
     return scale > 0
 
 
-@numba.njit(error_model="numpy", fastmath={"contract", "reassoc"}, inline="always")  # type: ignore[untyped-decorator]
-def _inner(one: np.ndarray, other: np.ndarray) -> complex:
-    total = 0j
-    for i in range(len(one)):
-        total += np.conj(one[i]) * other[i]
-    return total
-
-
-@numba.njit(error_model="numpy", fastmath={"contract", "reassoc"})  # type: ignore[untyped-decorator]
+@inner
 def energy_along(direction: np.ndarray, bins: np.ndarray) -> float:
     """Sum |direction^H y|^2 over the whitened bins, (bins, N)."""
     energy = 0.0
     for place in range(len(bins)):
-        along = _inner(direction, bins[place])
+        along = 0j
+        for i in range(len(direction)):
+            along += np.conj(direction[i]) * bins[place, i]
         energy += along.real**2 + along.imag**2
     return energy
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@inner
 def basis_of(whitener: np.ndarray, tones: np.ndarray, count: int, without: int) -> np.ndarray:
     """Return orthonormal rows that span the first `count` tones, but for the one at `without`."""
     basis, rows = np.zeros((count, len(whitener)), np.complex128), 0
@@ -70,7 +67,7 @@ def basis_of(whitener: np.ndarray, tones: np.ndarray, count: int, without: int) 
     return basis[:rows]
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@inner
 def best_tone(
     whitener: np.ndarray, bins: np.ndarray, basis: np.ndarray, centre: float, cells: float, halvings: int
 ) -> tuple[float, float]:
@@ -99,7 +96,7 @@ def best_tone(
     return best, top
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@inner
 def fit_tones(whitener: np.ndarray, bins: np.ndarray, tones: np.ndarray, least: float) -> int:
     """Starting from tones[0], add tones while each brings more than the least energy. Return their number."""
     pulses, count, none = len(whitener), 1, np.int64(-1)

@@ -40,6 +40,12 @@ def compiled(function: Function) -> Function:
     return cast(Function, kernel)
 
 
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. Its sums may be reordered, so that they can use vectors."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": {"contract", "reassoc"}}
+    return cast(Function, numba.njit(function, error_model="numpy", **options))
+
+
 def _package_of(source: Path) -> Path:
     while (source.parent / "__init__.py").exists():
         source = source.parent

@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -45,7 +46,12 @@ class Layout:
         runs[np.nonzero(closes)[0], run[closes], 1] = bins[closes] + 1
         return cls(np.asarray(start), primary, runs)
 
-    @property
+    @cached_property
+    def primary_runs(self) -> np.ndarray:
+        """The primary bins in the form of `runs`."""
+        return self.start[:, None, None] + np.array([0, self.primary])
+
+    @cached_property
     def secondary(self) -> int:
         return int((self.runs[0, :, 1] - self.runs[0, :, 0]).sum())
 

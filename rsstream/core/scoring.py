@@ -1,6 +1,8 @@
 """Runs an estimator and a detector over frames, in blocks of windows small enough to stay in cache."""
 
+import functools
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,44 +41,47 @@ class Scorer:
         if invalid is not None:
             wanted = ~invalid if wanted is None else wanted & ~invalid
         frames, shape = read_only(frames), (len(frames), len(self.layout.start))
-        results = np.full((3, shape[0] * shape[1]), np.nan)
+        results = np.empty((3, shape[0] * shape[1])) if wanted is None else np.full((3, shape[0] * shape[1]), np.nan)
         given = [True, False, False]
-        for block in self._blocks(shape, wanted):
-            windows = Windows(
-                frames, self.layout, *np.divmod(block, shape[1]), self._estimate if self.covariance else None
-            )
-            try:
-                scores = self._score_block(windows)
-            except np.linalg.LinAlgError:
-                regular = _regular(windows.scatter) if self.covariance else np.ones(len(block), bool)
-                if regular.all():
-                    raise
-                if not regular.any():
-                    continue
-                block, scores = block[regular], self._score_block(windows[regular])
-            place = slice(block[0], block[-1] + 1) if block[-1] - block[0] < len(block) else block
-            for row, values in enumerate((scores.statistic, scores.doppler, scores.p_value)):
-                if values is not None:
-                    results[row, place], given[row] = values, True
+        for place, frame, index in self._blocks(shape, wanted):
+            windows = Windows(frames, self.layout, frame, index, self._estimate if self.covariance else None)
+            for row, values in enumerate(self._score_block(windows)):
+                results[row, place] = np.nan if values is None else values
+                given[row] |= values is not None
         if not np.isfinite(results[0]).all():
             results[:, ~np.isfinite(results[0])] = np.nan
         statistic, doppler, p_value = results.reshape(3, *shape)
         return frames, Scores(statistic, doppler if given[1] else None, p_value if given[2] else None)
 
-    def _blocks(self, shape: tuple[int, int], wanted: np.ndarray | None) -> Iterator[np.ndarray]:
+    def _blocks(
+        self, shape: tuple[int, int], wanted: np.ndarray | None
+    ) -> Iterator[tuple[slice | np.ndarray, np.ndarray, np.ndarray]]:
         """Cut each frame the same way whatever comes with it, so that batching cannot change a rounding."""
         frames, windows = shape
         if windows <= self._block:
-            cuts = [*range(0, frames * windows, self._block // windows * windows), frames * windows]
+            cuts = list(range(0, frames * windows, self._block // windows * windows))
         else:
             size = -(-windows // -(-windows // self._block))
-            cuts = [frame * windows + k for frame in range(frames) for k in range(0, windows, size)] + [
-                frames * windows
-            ]
-        for first, end in zip(cuts, cuts[1:], strict=False):
-            block = np.arange(first, end) if wanted is None else first + np.flatnonzero(wanted.reshape(-1)[first:end])
-            if len(block):
-                yield block
+            cuts = [frame * windows + k for frame in range(frames) for k in range(0, windows, size)]
+        frame, index = _numbering(frames, windows)
+        for first, end in pairwise([*cuts, frames * windows]):
+            place = slice(first, end) if wanted is None else first + np.flatnonzero(wanted.reshape(-1)[first:end])
+            if isinstance(place, slice) or len(place):
+                yield place, frame[place].copy(), index[place].copy()
+
+    def _score_block(self, windows: Windows) -> list[np.ndarray | None]:
+        """A plugin that inverts a singular matrix has met invalid windows; it is given the others again."""
+        try:
+            return self._ask_detector(windows)
+        except np.linalg.LinAlgError:
+            if self.covariance is None or (regular := _regular(windows.scatter)).all():
+                raise
+        results: list[np.ndarray | None] = [np.full(len(windows), np.nan), None, None]
+        for row, values in enumerate(self._ask_detector(windows[regular]) if regular.any() else []):
+            if values is not None:
+                results[row] = whole = np.full(len(windows), np.nan)
+                whole[regular] = values
+        return results
 
     def _estimate(self, windows: Windows) -> Any:
         assert self.covariance is not None and self.covariance_recipe is not None
@@ -86,7 +91,7 @@ class Scorer:
             raise InputError(f"the estimator {self.covariance_recipe.name} gave shape {shape}; it must give {wanted}")
         return estimate
 
-    def _score_block(self, windows: Windows) -> Scores:
+    def _ask_detector(self, windows: Windows) -> list[np.ndarray | None]:
         result = self.detector.score(windows)
         scores = result if isinstance(result, Scores) else Scores(result)
         for name, values in vars(scores).items():
@@ -98,7 +103,12 @@ class Scorer:
                     f"the detector {self.recipe.name} gave a {name} of shape {values.shape} and type {values.dtype}; "
                     f"it must give one real number for each window, shape ({len(windows)},)"
                 )
-        return scores
+        return [scores.statistic, scores.doppler, scores.p_value]
+
+
+@functools.lru_cache(maxsize=4)
+def _numbering(frames: int, windows: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.repeat(np.arange(frames), windows), np.tile(np.arange(windows), frames)
 
 
 def _regular(scatter: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from rsstream.core.sources import read_pulses
 from rsstream.core.stages import Source
 
 _BATCH_BYTES, _WAITING_BYTES = 1 << 20, 4 << 20
-_PACED_SECONDS = 0.004  # of stream in one batch: latency traded against the cost of a message
+_PACED_SECONDS = 0.006  # of stream in one batch: latency traded against the cost of a message
 _LATE_SECONDS = 1.0
 
 

@@ -188,8 +188,8 @@ class _SinkStage:
         for label, tally in self._accounts.tallies.items():
             if tally.invalid:
                 self._accounts.warn(
-                    f"{label}: {tally.invalid:,} of {tally.windows:,} windows were invalid and gave no target; look for "
-                    "NaN, dead pulses or blank bins in the data (--bins leaves bins out)"
+                    f"{label}: {tally.invalid:,} of {tally.windows:,} windows were invalid and gave no target; "
+                    "look for NaN, dead pulses or blank bins in the data (--bins leaves bins out)"
                 )
         health = self._health()
         summary = {"type": "summary", **health, **end, "warnings": self._accounts.warnings}

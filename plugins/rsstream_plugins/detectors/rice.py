@@ -30,9 +30,9 @@ from rsstream_plugins.lanes.vectors import (
     sqrt,
 )
 
-# Above this p-value no threshold lies, and the curve's length in white noise serves.
-FAR = 0.03
-_STRIDE = 0.5  # of the distance over which the whitened steering vector changes by its own size
+# No threshold lies outside these p-values, and there the curve's length in white noise serves.
+_NEAR = 1e-15, 0.02
+_STRIDE = 0.7  # of the distance over which the whitened steering vector changes by its own size
 _MOST_STEPS = 4096
 
 
@@ -41,7 +41,7 @@ def peak_p_value(statistic: np.ndarray, scatter: Packed, energy: Packed, layout:
     freedom = max(layout.secondary - pulses + 1, 1)
     white = 2 * math.pi * (1 - 2 * notch) * math.sqrt((pulses**2 - 1) / 12)
     p = laws.rice_tail(layout.primary, freedom, white)(statistic)
-    near = np.flatnonzero(p < FAR)
+    near = ((p < _NEAR[1]) & (p > _NEAR[0])).nonzero()[0]
     if len(near):
         at_one_doppler = laws.beta_tail(layout.primary, freedom)(statistic[near])
         p[near] = at_one_doppler + (p[near] - at_one_doppler) * curve_length(scatter, energy, near, notch) / white

@@ -14,9 +14,9 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from rsstream import Windows, compiled
-from rsstream_plugins.lanes.packed import Packed, groups_of
+from rsstream_plugins.lanes.packed import Packed
 from rsstream_plugins.lanes.rows import Rows, view_as
-from rsstream_plugins.lanes.vectors import LANES, VectorType, aligned, inner, mac, shuffle
+from rsstream_plugins.lanes.vectors import LANES, VectorType, aligned_floats, inner, mac, shuffle
 
 SIDE = 8
 _EDGE, _TILE = VectorType(SIDE), VectorType(SIDE * SIDE)
@@ -29,34 +29,36 @@ def plain_scatter(bins: np.ndarray) -> np.ndarray:
 
 
 def secondary_scatter(windows: Windows) -> Packed:
-    return _scatter(windows, windows.layout.runs, windows.layout.secondary)
+    return Packed(_scatter(windows.frames, windows.layout.runs, windows.frame, windows.index), len(windows))
 
 
 def primary_scatter(windows: Windows) -> Packed:
-    layout = windows.layout
-    return _scatter(windows, layout.start[:, None, None] + np.array([0, layout.primary]), layout.primary)
-
-
-def _scatter(windows: Windows, runs: np.ndarray, longest: int) -> Packed:
-    pulses = windows.frames.shape[1]
-    out = aligned(groups_of(len(windows)), pulses, pulses, LANES)
-    first, end = _bins_used(runs, windows.frame, windows.index, windows.frames.shape[2])
-    columns = aligned(end - first, -(-pulses // SIDE), 2, SIDE)
-    work = aligned(LANES + runs.shape[1] * (longest + 2), SIDE, SIDE)
-    _sum_over_bins(windows.frames, runs, windows.frame, windows.index, first, columns, work, out)
-    return Packed(out, len(windows))
+    return Packed(_scatter(windows.frames, windows.layout.primary_runs, windows.frame, windows.index), len(windows))
 
 
 @compiled
-def _bins_used(runs: np.ndarray, frame: np.ndarray, index: np.ndarray, bins: int) -> tuple[int, int]:
-    """Return the span of bins in the runs, counting on from one frame to the next."""
-    first, end = 1 << 62, 0
+def _scatter(frames: np.ndarray, runs: np.ndarray, frame: np.ndarray, index: np.ndarray) -> np.ndarray:
+    pulses, groups = frames.shape[1], -(-len(index) // LANES)
+    first, end, longest = _bins_used(runs, frame, index, frames.shape[2])
+    across = -(-pulses // SIDE)
+    out = aligned_floats(groups * pulses * pulses * LANES).reshape(groups, pulses, pulses, LANES)
+    columns = aligned_floats((end - first) * across * 2 * SIDE).reshape(end - first, across, 2, SIDE)
+    work = aligned_floats((LANES + runs.shape[1] * (longest + 2)) * SIDE * SIDE)
+    _sum_over_bins(frames, runs, frame, index, first, columns, work, out)
+    return out
+
+
+@inner
+def _bins_used(runs: np.ndarray, frame: np.ndarray, index: np.ndarray, bins: int) -> tuple[int, int, int]:
+    """Return the span of bins in the runs, counting on from one frame to the next, and the longest run."""
+    first, end, longest = 1 << 62, 0, 0
     for window in range(len(index)):
         for run in range(runs.shape[1]):
             low, high = runs[index[window], run, 0], runs[index[window], run, 1]
             if high > low:
                 first, end = min(first, frame[window] * bins + low), max(end, frame[window] * bins + high)
-    return first, end
+                longest = max(longest, high - low)
+    return first, end, longest
 
 
 def _reorder(order: list[int], result: VectorType) -> Any:
@@ -95,7 +97,7 @@ def _add_outer(total: Any, left: Rows, right: Rows, place: int) -> Any:
     return mac(total, _down_rows(left[place, 1]), _along_rows(x + y))
 
 
-@compiled
+@inner
 def _sum_over_bins(
     frames: np.ndarray,
     runs: np.ndarray,
@@ -107,10 +109,10 @@ def _sum_over_bins(
     out: np.ndarray,
 ) -> None:
     pulses, bins = frames.shape[1:]
-    used, across = columns.shape[:2]
+    across = columns.shape[1]
     _split_columns(frames, origin, columns)
     count = runs.shape[1]
-    depth = (len(work) - LANES) // count
+    depth = (len(work) // (SIDE * SIDE) - LANES) // count
     sums, state = tiles(work, 1), np.empty((count, 3), np.int64)
     for tile in range(across * across):
         top, side = tile // across, tile % across
@@ -128,7 +130,7 @@ def _sum_over_bins(
                     first, end = base + runs[index[window], run, 0], base + runs[index[window], run, 1]
                     total = sums[lane] if run else nothing
                     if end > first:
-                        if first >= pivot or first < lowest or end < reached or not 0 <= first < used:
+                        if first >= pivot or first < lowest or end < reached:
                             lowest, pivot, reached, after, before = first, end, end, nothing, nothing
                             for k in range(1, end - first + 1):
                                 before = _add_outer(before, left, right, end - k)

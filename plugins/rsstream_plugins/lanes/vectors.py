@@ -4,6 +4,7 @@ A value is an LLVM vector of float64, which LLVM splits to fit whatever register
 numbers and masks have the usual operators; a plain number stands for the same value in every lane.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -13,6 +14,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, make_attribute_wrapper, models, register_model, type_callable
+
+from rsstream import compiled
 
 LANES = 16
 
@@ -31,12 +34,14 @@ def inner(function: Function) -> Function:
 
 def aligned(*shape: int) -> np.ndarray:
     """Return an uninitialised float64 array that starts on a cache line, so that no vector straddles two."""
-    size = 1
-    for length in shape:
-        size *= length
+    return aligned_floats(math.prod(shape)).reshape(shape)
+
+
+@compiled
+def aligned_floats(size: int) -> np.ndarray:
     spare = np.empty(size + 8)
-    skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + size].reshape(shape)
+    skip = -np.int64(spare.ctypes.data) % 64 // 8
+    return spare[skip : skip + size]
 
 
 class VectorType(types.Type):  # type: ignore[misc]
