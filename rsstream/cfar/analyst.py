@@ -38,7 +38,7 @@ class Analyst:
     def score(self, frames: np.ndarray) -> tuple[np.ndarray, Scores]:
         """Return the frames, screened, and (frames, windows) scores whose p-values hold for this run's stages."""
         frames, scores = self._scorer.score(frames)
-        return frames, replace(scores, p_value=self.law(evidence(scores))) if self.law else scores
+        return frames, replace(scores, p_value=self.law(evidence(scores, self._scorer))) if self.law else scores
 
     def examine(self, frames: np.ndarray, first: int = 0) -> tuple[Scores, Findings]:
         frames, scores = self.score(frames)

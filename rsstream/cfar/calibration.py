@@ -27,9 +27,9 @@ _FEWEST_WINDOWS = 1 << 17
 _BATCH_SAMPLES = 1 << 17
 
 
-def evidence(scores: Scores) -> np.ndarray:
-    """Return what is calibrated. A detector's own p-value ranks windows better than its statistic does."""
-    if scores.p_value is None:
+def evidence(scores: Scores, scorer: Scorer) -> np.ndarray:
+    """Return what is calibrated: a detector's own p-value ranks windows best, unless it assumed another estimator."""
+    if scores.p_value is None or (scorer.covariance and not scorer.covariance.wishart):
         return scores.statistic
     return -np.log(np.maximum(scores.p_value, 1e-300))
 
@@ -66,7 +66,7 @@ def _noise_evidence(label: str, scorer: Scorer, plan: Plan) -> np.ndarray:
     gathered, count, started = [], 0, time.monotonic()
     progress(f"calibrating {label} on noise", 0.0)
     for frames, chosen in _noise_batches(plan, thinning, started):
-        values = evidence(scorer.score(frames, chosen)[1])[chosen]
+        values = evidence(scorer.score(frames, chosen)[1], scorer)[chosen]
         gathered.append(values[np.isfinite(values)])
         count += len(values)
         done = max(count / wanted, (time.monotonic() - started) / _SECONDS)

@@ -6,13 +6,14 @@ of secondary bins, and M = K - N + 1. Each law is tabulated once, so that a p-va
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
 from rsstream.core.compiled import compiled
 
-__all__ = ["Tail", "beta_tail", "largest_root_tail", "rice_tail"]
+__all__ = ["Tail", "beta_tail", "largest_root_tail", "rice_tail", "tabulate"]
 
 SMALLEST_P = 1e-300
 # A table's points are the odds t / (1 - t) whose floating-point form ends in so many zero bits: 128 to an octave.
@@ -44,6 +45,11 @@ def _look_up_tail(table: np.ndarray, values: np.ndarray) -> None:
             values[i] = table[place] + beyond * (table[place + 1] - table[place])
         elif not math.isnan(values[i]):
             values[i] = 0.0 if values[i] < 0.5 else table[-1]
+
+
+def tabulate(law: Callable[[np.ndarray], np.ndarray]) -> Tail:
+    """Tabulate a law of your own. It is given rising odds t / (1 - t), and returns the p-value of each."""
+    return Tail(law(np.exp(_LOGIT)))
 
 
 @functools.cache

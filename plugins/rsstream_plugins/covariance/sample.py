@@ -22,5 +22,6 @@ def require_secondary(name: str, sizes: Sizes, least: int) -> None:
     if sizes.secondary < least:
         raise InputError(
             f"the {name} covariance of N = {sizes.pulses} pulses needs K = {least} secondary bins or more, not "
-            f"{sizes.secondary}; raise --secondary (a smaller --primary or --guard makes room), or lower --pulses"
+            f"{sizes.secondary}; raise --secondary (a smaller --primary or --guard makes room), lower --pulses, "
+            "or use --covariance loaded"
         )

@@ -58,11 +58,7 @@ def _mrs(
     below, spare = above + n, above + 2 * n
     for group in range(len(scatter)):
         s, zz = reals(scatter, n) + group * n * n, reals(energy, n) + group * n * n
-        scale = cholesky.unit_scale(s, n)
-        cholesky.unpack(s, scale, whitener, n)
-        cholesky.factorise(whitener, n)
-        cholesky.invert(whitener, n)
-        cholesky.whiten(whitener, zz, scale, copy, whitened, n)
+        cholesky.whiten(s, zz, whitener, copy, whitened, n)
         trace = splat(0.0)
         for i in range(n):
             trace += whitened[i, i].real

@@ -12,10 +12,10 @@ import numpy as np
 
 from rsstream import Layout, compiled, laws
 from rsstream_plugins.lanes import cholesky
+from rsstream_plugins.lanes.curve import MOST_STEPS, reach, tangent
 from rsstream_plugins.lanes.packed import Packed, groups_of
 from rsstream_plugins.lanes.rows import complexes, reals
 from rsstream_plugins.lanes.search import steering
-from rsstream_plugins.lanes.trig import steer
 from rsstream_plugins.lanes.vectors import (
     LANES,
     abs2,
@@ -33,7 +33,6 @@ from rsstream_plugins.lanes.vectors import (
 # No threshold lies outside these p-values, and there the curve's length in white noise serves.
 _NEAR = 1e-15, 0.02
 _STRIDE = 0.7  # of the distance over which the whitened steering vector changes by its own size
-_MOST_STEPS = 4096
 
 
 def peak_p_value(statistic: np.ndarray, scatter: Packed, energy: Packed, layout: Layout, notch: float) -> np.ndarray:
@@ -90,18 +89,14 @@ def _curve_length(
         cholesky.unpack(reals(total, n), cholesky.unit_scale(reals(total, n), n), factor, n)
         cholesky.factorise(factor, n)
         theta, step, speed, length = splat(edge), splat(0.0), splat(0.0), splat(0.0)
-        for _ in range(_MOST_STEPS):
-            steer(theta, u, n)
-            for k in range(n):
-                v[k] = u[k] * (k - 0.5 * (n - 1))
-            over_a = 1.0 / cholesky.solve(factor, u, u, n)
-            change = cholesky.solve(factor, v, v, n) * over_a
+        for _ in range(MOST_STEPS):
+            over_a, change = tangent(factor, theta, u, v, n)
             d = pair(0.0, 0.0)
             for k in range(n):
                 d = mac(d, conj(v[k]), u[k])
             before, speed = speed, sqrt(maximum(change - abs2(d * over_a), 0.0))
             length += 0.5 * step * (before + speed)
-            step = minimum(_STRIDE / sqrt(maximum(change, n * n / 16)), maximum(2 * math.pi - edge - theta, 0.0))
+            step = minimum(_STRIDE * reach(change, n), maximum(2 * math.pi - edge - theta, 0.0))
             if not any_lane(step > 0.0):
                 break
             theta += step

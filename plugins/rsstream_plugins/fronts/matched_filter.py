@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from rsstream import FrontEnd, InputError, Radar, parameter
-from rsstream_plugins.fronts.tapers import Taper, taper_weights
+from rsstream_plugins.tapers import Taper, taper_weights
 
 
 class MatchedFilter(FrontEnd):

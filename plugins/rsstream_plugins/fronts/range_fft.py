@@ -7,7 +7,7 @@ import scipy.fft
 from scipy.constants import speed_of_light
 
 from rsstream import FrontEnd, InputError, Radar, notify, parameter
-from rsstream_plugins.fronts.tapers import Taper, taper_weights
+from rsstream_plugins.tapers import Taper, taper_weights
 
 
 class RangeFft(FrontEnd):

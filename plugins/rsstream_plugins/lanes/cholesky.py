@@ -122,8 +122,12 @@ def diagonal_sums(whitener: Rows, out: Rows, n: int) -> None:
 
 
 @inner
-def whiten(whitener: Rows, matrix: Rows, scale: Real, spare: Rows, out: Rows, n: int) -> None:
-    """Fill the lower triangle of `out` with scale * G H G^H, for a packed H."""
+def whiten(scatter: Rows, matrix: Rows, whitener: Rows, spare: Rows, out: Rows, n: int) -> None:
+    """From packed S and H, scaled alike, fill `whitener` with S's G, and the lower triangle of `out` with G H G^H."""
+    scale = unit_scale(scatter, n)
+    unpack(scatter, scale, whitener, n)
+    factorise(whitener, n)
+    invert(whitener, n)
     for i in range(n):
         for j in range(n):
             out[i, j] = entry(matrix, i, j) * scale

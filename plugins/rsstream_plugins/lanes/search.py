@@ -89,7 +89,7 @@ def find_peak(numerator: Rows, denominator: Rows, grid: np.ndarray, work: Rows) 
         theta, wanted = find_dip(delta, n - 1, splat(edge), splat(2 * math.pi - edge), wanted)
         if not any_lane(wanted):
             break
-        theta = _moved(theta, where(flip, math.pi, 0.0), edge)
+        theta = moved(theta, where(flip, math.pi, 0.0), edge)
     return where(top > -np.inf, top, np.nan), top_theta
 
 
@@ -123,7 +123,7 @@ def _climb(
     """Take Newton steps on numerator - ratio * denominator, shortening any that would lead downhill."""
     top, theta, step, reach = splat(-np.inf), start, splat(0.0), splat(1.0 / n)
     for _ in range(_MOST_STEPS):
-        trial = _moved(theta, step, edge)
+        trial = moved(theta, step, edge)
         steer(trial, work, n)
         above, above_slope, above_bend = expand(numerator, work, n)
         below, below_slope, below_bend = expand(denominator, work, n)
@@ -135,7 +135,7 @@ def _climb(
         newton = where(uphill, slope / maximum(-bend, 1e-30 * below), step)
         step = minimum(maximum(newton, -reach), reach)
         if edge > 0:
-            step = _moved(theta, step, edge) - theta
+            step = moved(theta, step, edge) - theta
         moving &= abs(step * slope) > _CONVERGED * abs(top * below)
         if not any_lane(moving):
             break
@@ -143,7 +143,7 @@ def _climb(
 
 
 @inner
-def _moved(theta: Real, step: Real, edge: float) -> Real:
+def moved(theta: Real, step: Real, edge: float) -> Real:
     """Stop at the edges of a notch; without one, Doppler wraps."""
     theta += step
     if edge > 0:

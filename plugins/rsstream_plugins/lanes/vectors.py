@@ -206,6 +206,7 @@ conj = _function("conj", COMPLEX, lambda builder, z: [z[0], builder.fneg(z[1])],
 abs2 = _function("abs2", REAL, _squared, 1)
 sqrt = _function("sqrt", REAL, lambda builder, a: [_call(builder, "sqrt", a[0])], 1)
 log = _function("log", REAL, lambda builder, a: [_call(builder, "log", a[0])], 1)
+exp = _function("exp", REAL, lambda builder, a: [_call(builder, "exp", a[0])], 1)
 mac = _function("mac", None, _multiply_add, 3)  # total + a * b
 where = _function("where", None, _select, 3)
 any_lane = _function("any_lane", types.boolean, _any, 1)

@@ -1,0 +1,22 @@
+"""Forward-backward averaging: (S + J conj(S) J) / 2, where J reverses the pulses."""
+
+from rsstream import Covariance, Sizes, Windows
+from rsstream_plugins.covariance.sample import require_secondary
+from rsstream_plugins.lanes.packed import Packed
+from rsstream_plugins.lanes.scatter import secondary_scatter
+
+
+class Persymmetric(Covariance):
+    """Counts each secondary bin twice, forwards and backwards. For few bins, evenly spaced pulses and steady noise."""
+
+    calibration_windows = 1 << 22
+
+    def prepare(self, sizes: Sizes) -> None:
+        require_secondary("persymmetric", sizes, sizes.pulses // 2 + 1)
+
+    def estimate(self, windows: Windows) -> Packed:
+        scatter = secondary_scatter(windows)
+        values = scatter.values
+        values += values[:, ::-1, ::-1].swapaxes(1, 2)
+        values *= 0.5
+        return scatter
