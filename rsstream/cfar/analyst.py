@@ -70,7 +70,8 @@ class Analyst:
 
     def describe(self) -> dict[str, Any]:
         """Say what runs, and where its threshold comes from."""
-        scorer, threshold = self._scorer, {"source": "law"}
+        scorer = self._scorer
+        threshold: dict[str, Any] = {"source": "law"}
         values = {name: getattr(scorer.detector, name) for name in parameters(type(scorer.detector))}
         if self.law:
             threshold = {
@@ -79,7 +80,7 @@ class Analyst:
                 "windows": self.law.windows,
                 "checked_to": self.law.checked_to,
                 "extrapolated": self.plan.pfa < self.law.checked_to,
-            }  # type: ignore[dict-item]
+            }
         return {
             "label": self.label,
             "spec": str(scorer.recipe),

@@ -12,7 +12,7 @@ import numpy as np
 from rsstream.cfar.background import whitener_around
 from rsstream.cfar.findings import COLUMNS
 from rsstream.cfar.tones import MOST_TONES, basis_of, best_tone, energy_along, fit_tones, free_direction
-from rsstream.core.compiled import compiled, inner
+from rsstream.core.compiled import compiled, inner, plain_int
 from rsstream.core.plan import Plan
 from rsstream.core.reports import SAME_DOPPLER
 from rsstream.core.windows import Scores
@@ -28,6 +28,7 @@ def measure(
 ) -> np.ndarray:
     """Return a row of COLUMNS for each candidate. `spread` is the number of bins over which noise is correlated."""
     sizes = plan.sizes
+    assert scores.p_value is not None
     doppler = np.full(alarms.shape, np.nan) if scores.doppler is None else scores.doppler
     # A further tone is held to the run's own false-alarm rate, or a stricter one, over the Dopplers searched.
     surprise = spread * math.log(2.5 * sizes.pulses / min(plan.pfa, 1e-4))
@@ -120,17 +121,17 @@ def _echoes(
     out: np.ndarray,
 ) -> int:
     """Fill rows of (first, last, centroid, doppler, energy) for the echoes at a seed; return their number."""
-    pulses, none = len(whitener), np.int64(-1)
+    pulses, none = len(whitener), plain_int(-1)
     tones, direction = np.empty(MOST_TONES), np.empty(pulses, np.complex128)
     empty, window = np.empty((0, pulses), np.complex128), whitened[seed : seed + primary]
     centre, cells = (0.0, pulses / 2) if math.isnan(given) else (given, 0.34)
-    tones[0] = best_tone(whitener, window, empty, centre, cells, np.int64(2))[0]
+    tones[0] = best_tone(whitener, window, empty, centre, cells, plain_int(2))[0]
     free_direction(whitener, tones[0], empty, direction)
     _follow(direction, whitened, seed, seed + primary, primary, out[0])
     first, end = min(seed, int(out[0, 0])), max(seed + primary, int(out[0, 1]) + 1)
     bins, size = whitened[first:end], end - first
     least = size + math.sqrt(2 * size * surprise) + surprise  # Laurent and Massart's bound on a gamma tail
-    tones[0], gained = best_tone(whitener, bins, empty, tones[0], 0.0, np.int64(1))
+    tones[0], gained = best_tone(whitener, bins, empty, tones[0], 0.0, plain_int(1))
     count = fit_tones(whitener, bins, tones, least)
     if count == 1 and not math.isnan(given):
         free_direction(whitener, given, empty, direction)
@@ -172,7 +173,7 @@ def _keep_distinct(whitener: np.ndarray, bins: np.ndarray, tones: np.ndarray, co
         free_direction(whitener, found[tone], empty, direction)
         strength[tone] = energy_along(direction, bins)
     for _ in range(count):
-        tone = strength.argmax()
+        tone = int(strength.argmax())
         strength[tone], distinct = -1.0, True
         for other in range(kept):
             # What lies in the notch is not reported, so it must not swallow a mover just outside.
@@ -192,7 +193,7 @@ def _follow(direction: np.ndarray, whitened: np.ndarray, first: int, end: int, g
         energy[place] = energy_along(direction, whitened[place : place + 1])
     low, high = first, end - 1
     for _ in range(2):  # the first pass may come upon a stronger bin
-        peak = low + energy[low : high + 1].argmax()
+        peak = low + int(energy[low : high + 1].argmax())
         cut = max(_FAINT, _SKIRT * energy[peak])
         for way in (-1, 1):
             edge, place, balance = peak, peak + way, 0.0

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from rsstream.core.compiled import inner
+from rsstream.core.compiled import inner, plain_int
 
 MOST_TONES = 4
 _SPARE_DIMENSIONS = 2  # of the N, left free to show the noise
@@ -99,15 +99,15 @@ def best_tone(
 @inner
 def fit_tones(whitener: np.ndarray, bins: np.ndarray, tones: np.ndarray, least: float) -> int:
     """Starting from tones[0], add tones while each brings more than the least energy. Return their number."""
-    pulses, count, none = len(whitener), 1, np.int64(-1)
+    pulses, count, none = len(whitener), 1, plain_int(-1)
     while count < min(MOST_TONES, max(pulses - _SPARE_DIMENSIONS, 2), pulses - 1):
-        basis = basis_of(whitener, tones, np.int64(count), none)
-        tones[count], energy = best_tone(whitener, bins, basis, tones[0] + 0.5, pulses / 2, np.int64(0))
+        basis = basis_of(whitener, tones, plain_int(count), none)
+        tones[count], energy = best_tone(whitener, bins, basis, tones[0] + 0.5, pulses / 2, plain_int(0))
         if not energy > least:
             break
         count += 1
         for _ in range(4):  # each tone pulls the others' estimates aside, so settle them in turn
             for tone in range(count - 1, -1, -1):
-                basis = basis_of(whitener, tones, np.int64(count), tone)
-                tones[tone] = best_tone(whitener, bins, basis, tones[tone], 0.34, np.int64(2))[0]
+                basis = basis_of(whitener, tones, plain_int(count), tone)
+                tones[tone] = best_tone(whitener, bins, basis, tones[tone], 0.34, plain_int(2))[0]
     return count

@@ -48,7 +48,7 @@ class Demo:
             view.say(line)
 
     def _take(self, step: str, supervisor: Supervisor) -> None:
-        arguments = {"new": detector_request(_SECOND)} if step == "swap" else {}
+        arguments: dict[str, Any] = {"new": detector_request(_SECOND)} if step == "swap" else {}
         with suppress(InputError, RunError):  # the user has changed or stopped the run meanwhile
             request(supervisor.file, step, **arguments)
         self._due = supervisor.health["frames"] + _FRAMES

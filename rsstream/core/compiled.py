@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy
 from numba.core import event
 from numba.core.caching import FunctionCache
 
@@ -44,6 +45,10 @@ def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Its sums may be reordered, so that they can use vectors."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": {"contract", "reassoc"}}
     return cast(Function, numba.njit(function, error_model="numpy", **options))
+
+
+# In a kernel, `plain_int(2)` keeps Numba from compiling the function that it is passed to anew for that constant.
+plain_int = cast(Callable[[Any], int], numpy.int64)
 
 
 def _package_of(source: Path) -> Path:

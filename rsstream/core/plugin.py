@@ -85,7 +85,7 @@ def _model(cls: type) -> type[pydantic.BaseModel]:
     reserved: set[str] = set()
     for base in reversed(cls.__mro__):
         for name, annotation in inspect.get_annotations(base, eval_str=True).items():
-            if annotation is ClassVar or typing.get_origin(annotation) is ClassVar:
+            if (typing.get_origin(annotation) or annotation) is ClassVar:
                 reserved.add(name)
             elif not name.startswith("_") and name not in reserved:
                 fields[name] = (annotation, getattr(cls, name, ...))

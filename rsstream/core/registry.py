@@ -52,7 +52,9 @@ class Recipe:
         if not _is_kind(found, self.kind):
             raise InputError(f"{what} must be a subclass of rsstream.{_base_name(self.kind)}")
         if inspect.isabstract(found):
-            raise InputError(f"{what} lacks a method; define {' and '.join(sorted(found.__abstractmethods__))}")
+            raise InputError(
+                f"{what} lacks a method; define {' and '.join(sorted(vars(found)['__abstractmethods__']))}"
+            )
         return found
 
     def make(self) -> Any:
@@ -112,7 +114,7 @@ def find(kind: str, spec: str | Spec) -> Recipe:
 
 
 @functools.cache
-def _entry_points() -> metadata.EntryPoints:
+def _entry_points() -> Any:
     return metadata.entry_points()
 
 

@@ -1,5 +1,7 @@
 """Finds the windows that cannot be scored, before any estimator or detector sees them."""
 
+from typing import Any
+
 import numpy as np
 
 from rsstream.core.geometry import Layout
@@ -17,7 +19,7 @@ def screen(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray |
     with np.errstate(invalid="ignore", over="ignore"):
         if parts.min() > -_HUGE and parts.max() < _HUGE and frames[:, 0].all() and frames[:, :, 0].all():
             return frames, None
-        bad = ~(abs(frames) < _HUGE).all(axis=1)
+        bad: Any = ~(abs(frames) < _HUGE).all(axis=1)
     in_primary, in_secondary = layout.count_marked(bad)
     invalid = in_primary + in_secondary > 0
     lit = frames != 0

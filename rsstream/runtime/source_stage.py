@@ -111,7 +111,7 @@ class _Dealer:
             self._send_skips(number, lane.lose(worker, cause))
 
     def on_give_up(self, _: str, version: int, reason: str) -> None:
-        for _, lane in self._lanes_of(version):
+        for _number, lane in self._lanes_of(version):
             lane.give_up(reason)
 
     def _lanes_of(self, version: int | None) -> list[tuple[int, Lane]]:

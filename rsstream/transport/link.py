@@ -101,8 +101,8 @@ class Network:
 
     def wait(self, seconds: float, *descriptors: int) -> None:
         """Return once a link has a message or a descriptor can be read, or the time is up."""
-        waited = [link.socket for link in self._links if link.socket.type != zmq.PUB]
-        zmq.zmq_poll([(one, zmq.POLLIN) for one in (*waited, *descriptors)], max(round(seconds * 1000), 0))
+        waited: list[Any] = [link.socket for link in self._links if link.socket.type != zmq.PUB]
+        zmq.zmq_poll([(one, zmq.POLLIN) for one in waited + list(descriptors)], max(round(seconds * 1000), 0))
 
     def close(self, linger: float = 0.0) -> None:
         """Give what is still queued that many seconds to leave."""
@@ -119,7 +119,7 @@ class Network:
 
     def _link(self, kind: int, options: dict[int, Any]) -> Link:
         socket = self._context.socket(kind)
-        usual = {zmq.LINGER: 0, zmq.SNDHWM: 0, zmq.RCVHWM: 0, zmq.MAXMSGSIZE: wire.MOST_PART_BYTES}
+        usual: dict[int, Any] = {zmq.LINGER: 0, zmq.SNDHWM: 0, zmq.RCVHWM: 0, zmq.MAXMSGSIZE: wire.MOST_PART_BYTES}
         for option, value in {**usual, **options}.items():
             socket.setsockopt(option, value)
         self._links.append(Link(socket, self._keys.run))

@@ -52,7 +52,7 @@ def limits(pulses: int, count: int, chance: float) -> tuple[float, float, float]
 def plain_censored(secondary: np.ndarray, chance: float = 1e-3) -> np.ndarray:
     """Return the estimate for one window's (N, K)."""
     kept = secondary
-    for limit in limits(*secondary.shape, chance):
+    for limit in limits(len(secondary), secondary.shape[1], chance):
         distance = (secondary.conj() * np.linalg.solve(plain_scatter(kept), secondary)).real.sum(axis=0)
         nearer = secondary[:, distance * kept.shape[1] < limit]
         kept = nearer if nearer.shape[1] > len(secondary) else kept

@@ -7,7 +7,8 @@ bounds and does not keep its array alive, so make views only of a kernel's argum
 import operator
 from typing import Any
 
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from rsstream_plugins.lanes.vectors import COMPLEX, REAL, VectorType, join, split

@@ -10,7 +10,7 @@ The sums run over tiles of 8 x 8 matrix entries, one vector each, which are then
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 from numba.extending import intrinsic
 
 from rsstream import Windows, compiled

@@ -46,7 +46,7 @@ class NoiseOnly(Source):
             clutter=clutter,
             tones=() if self.tone is None else (sim_source.Tone(power_db=self.tone, doppler=self.tone_doppler),),
             targets=self.targets(),
-            echo={"bins": None, "fmcw": sim_source.Fmcw(), "chirp": self._chirp()}[self.echo],  # type: ignore[arg-type]
+            echo={"bins": None, "fmcw": sim_source.Fmcw(), "chirp": self._chirp()}[self.echo],
         )
         try:
             self._simulator = sim_source.Simulator(scene, self.seed)
