@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from rsstream.cfar.fitted import FittedLaw
+from rsstream.cfar.zones import find_zones, levelled
 from rsstream.core.cache import cache_folder, write_whole
 from rsstream.core.choice import DetectorChoice
 from rsstream.core.errors import InputError
@@ -23,7 +24,7 @@ from rsstream.core.scoring import Scorer
 from rsstream.core.windows import Scores
 
 _SECONDS = 35.0  # slow plugins stop here, on fewer windows
-_FEWEST_WINDOWS = 1 << 17
+_FEWEST_WINDOWS, _MOST_WINDOWS = 1 << 17, 1 << 22
 _BATCH_SAMPLES = 1 << 17
 
 
@@ -44,7 +45,7 @@ def calibrate(label: str, scorer: Scorer, plan: Plan, trial: Scores) -> FittedLa
     path = folder and folder / f"{_key(scorer, plan, trial)}.json"
     law = path and _load(path)
     if not law:
-        law = FittedLaw.fit(_noise_evidence(label, scorer, plan))
+        law = _fit_to_noise(label, scorer, plan)
         if path:
             _save(path, law)
     return law
@@ -58,25 +59,30 @@ def score_trial(scorer: Scorer, plan: Plan, windows: int = 2) -> tuple[np.ndarra
     return scorer.score(plan.front_chain().noise(np.random.default_rng(0), 1), wanted)
 
 
-def _noise_evidence(label: str, scorer: Scorer, plan: Plan) -> np.ndarray:
+def _fit_to_noise(label: str, scorer: Scorer, plan: Plan) -> FittedLaw:
     affordable = min(stage.calibration_windows for stage in (scorer.detector, scorer.covariance) if stage)
     wanted = max(affordable * 64 // max(plan.sizes.pulses, 8) ** 2, min(affordable, _FEWEST_WINDOWS))
+    wanted = min(wanted, _MOST_WINDOWS)
     # Neighbouring windows share most of their bins, so where windows are dear, leave some out.
     thinning = max(min((1 << 22) // affordable * 2, plan.sizes.primary) // plan.sizes.stride, 1)
-    gathered, count, started = [], 0, time.monotonic()
+    gathered, places, count, started = [], [], 0, time.monotonic()
     progress(f"calibrating {label} on noise", 0.0)
     for frames, chosen in _noise_batches(plan, thinning, started):
-        values = evidence(scorer.score(frames, chosen)[1], scorer)[chosen]
-        gathered.append(values[np.isfinite(values)])
-        count += len(values)
+        values = evidence(scorer.score(frames, chosen)[1], scorer)
+        valid = np.isfinite(values) & chosen
+        gathered.append(values[valid])
+        places.append(valid.nonzero()[1])
+        count += np.count_nonzero(chosen)
         done = max(count / wanted, (time.monotonic() - started) / _SECONDS)
         progress(f"calibrating {label} on noise", min(done, 1.0))
         if done >= 1:
             break
-    values = np.concatenate(gathered)[:wanted]
+    values, place = np.concatenate(gathered)[:wanted], np.concatenate(places)[:wanted]
     if not len(values):
         raise InputError(f"{label} finds every window of plain noise invalid, so it has no threshold; check its stages")
-    return values
+    overlap = max(plan.sizes.primary / (plan.sizes.stride * thinning), 1)
+    zones = find_zones(values, place, len(plan.layout.start), overlap)
+    return replace(FittedLaw.fit(levelled(values, zones, place)), zones=zones)
 
 
 def _noise_batches(plan: Plan, thinning: int, started: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -105,7 +111,7 @@ def _key(scorer: Scorer, plan: Plan, trial: Scores) -> str:
             digest.update(repr((cls.__qualname__, validate(cls, recipe.settings, recipe.name))).encode())
             digest.update(recipe.code.encode() if recipe.code else _source_digest(_home_of(cls)))
     sizes = replace(plan.sizes, guard=0)  # the layout says it all
-    digest.update(repr((sizes, plan.raw.samples, plan.raw.real, plan.first_bin, plan.bins)).encode())
+    digest.update(repr((_MOST_WINDOWS, sizes, plan.raw.samples, plan.raw.real, plan.first_bin, plan.bins)).encode())
     digest.update(plan.layout.start.tobytes() + plan.layout.runs.tobytes())
     digest.update(trial.statistic[np.isfinite(trial.statistic)].astype(np.float32).tobytes())
     return digest.hexdigest()[:32]

@@ -146,7 +146,7 @@ def _echoes(
         unexplained -= energy_along(basis[row], bins)
     least += _OVER_CLUTTER * max(unexplained / max(pulses - count, 1) - 1.5 * size, 0.0)
 
-    anchor = tones[0]
+    anchor, tones_fitted = tones[0], count
     count = _keep_distinct(whitener, bins, tones, count, notch)
     found = 0
     for tone in range(count):
@@ -156,6 +156,7 @@ def _echoes(
         energy = energy_along(direction, bins)
         # The detector has already vouched for the seed's tone, unless that was only another's sidelobe.
         vouched = abs(_wrapped(tones[tone] - anchor)) < SAME_DOPPLER / pulses and energy >= 0.25 * alone
+        vouched &= tones_fitted == 1 or energy > 0.5 * (size + least)
         if vouched or energy > least or (tone == 0 and count > 1 and alone > least):
             _follow(direction, whitened, first, end, primary, out[found])
             out[found, 3] = _wrapped(tones[tone])

@@ -10,12 +10,13 @@ mistakes a Gaussian-like tail for one that ends.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from rsstream.cfar.laws import SMALLEST_P
+from rsstream.cfar.zones import levelled
 
 _TAIL_SIZE, _WIDEST_TAIL = 20_000, 0.1
 _KNOTS = 200
@@ -29,6 +30,7 @@ class FittedLaw:
     scale: float
     shape: float
     windows: int
+    zones: list[list[float]] = field(default_factory=list)  # which level the scores first
 
     @classmethod
     def fit(cls, scores: np.ndarray) -> Self:
@@ -53,6 +55,7 @@ class FittedLaw:
         return min(_ENOUGH / self.windows, 1.0)
 
     def __call__(self, scores: np.ndarray) -> np.ndarray:
+        scores = levelled(scores, self.zones)
         log_p = np.interp(scores, self.levels, self.log_p)
         beyond = scores > self.levels[-1]
         growth = _log_growth(scores[beyond] - self.levels[-1], self.scale, self.shape)

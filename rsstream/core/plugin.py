@@ -85,9 +85,14 @@ def _model(cls: type) -> type[pydantic.BaseModel]:
     reserved: set[str] = set()
     for base in reversed(cls.__mro__):
         for name, annotation in inspect.get_annotations(base, eval_str=True).items():
-            if (typing.get_origin(annotation) or annotation) is ClassVar:
+            if _is_class_variable(annotation):
                 reserved.add(name)
             elif not name.startswith("_") and name not in reserved:
                 fields[name] = (annotation, getattr(cls, name, ...))
     config = pydantic.ConfigDict(allow_inf_nan=False, protected_namespaces=(), arbitrary_types_allowed=True)
     return pydantic.create_model(cls.__name__, __config__=config, **fields)
+
+
+def _is_class_variable(annotation: Any) -> bool:
+    origin: Any = typing.get_origin(annotation) or annotation
+    return origin is ClassVar

@@ -1,0 +1,36 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: run test test-slow lint
+
+run: .venv/run
+	@$(BIN)/rsstream run
+	@echo "(First put rsstream on your PATH: source $(BIN)/activate)"
+
+test: .venv/test
+	$(BIN)/pytest --numprocesses 2 -m "not slow"
+
+test-slow: .venv/test
+	$(BIN)/pytest --numprocesses 2 -m slow
+
+lint: .venv/lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "rsstream needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/run: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing rsstream into .venv (only the first time; about a minute)"
+	@$(INSTALL) .
+	@touch $@
+
+.venv/test .venv/lint: .venv/%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing rsstream and its $* tools into .venv"
+	@$(INSTALL) '.[$*]'
+	@touch $@ .venv/run
