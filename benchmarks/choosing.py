@@ -4,6 +4,7 @@ N = 8, L = 8 with the paper's profile, a steady target, Pfa 1e-3. Good to about 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ CASES = (
 
 def thresholds(case: Case, detectors: list[str]) -> list[float]:
     batches = (case.windows(5000, seed) for seed in range(1, 1 + NOISE_TRIALS // 5000))
-    scores = [[rsstream.score(x[..., :8], x[..., 8:], name).p_value for name in detectors] for x in batches]
+    scores: list[Any] = [[rsstream.score(x[..., :8], x[..., 8:], name).p_value for name in detectors] for x in batches]
     return np.quantile(np.concatenate(scores, axis=1), PFA, axis=1).tolist()
 
 

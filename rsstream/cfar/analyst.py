@@ -1,7 +1,6 @@
 """All that is done with a frame's samples: scores, p-values, alarms and candidates."""
 
-import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -14,15 +13,19 @@ from rsstream.core.choice import DetectorChoice
 from rsstream.core.notices import notify
 from rsstream.core.plan import Plan
 from rsstream.core.plugin import parameters
-from rsstream.core.scoring import Scorer
+from rsstream.core.scoring import Scorer, frame_seconds
 from rsstream.core.windows import Scores, read_only
 
 
 class Analyst:
-    def __init__(self, choice: DetectorChoice, plan: Plan, law: FittedLaw | None = None) -> None:
-        """Load the plugins, try them on noise, and calibrate them unless a law applies or is given."""
+    def __init__(self, choice: DetectorChoice, plan: Plan, learnt: dict[str, Any] | None = None) -> None:
+        """Load the plugins, try them on noise, and calibrate them unless a law applies.
+
+        Given what another analyst has `learnt`, it needs no front end, and so none of the files that one may read.
+        """
+        plan = replace(plan, fronts=(), raw=plan.radar) if learnt else plan
         self.label, self.plan = choice.label, plan
-        self._scorer = scorer = Scorer(choice, plan.layout, plan.sizes)
+        self.scorer = scorer = Scorer(choice, plan.layout, plan.sizes)
         if choice.covariance and not scorer.covariance:
             notify(f"{choice.label} estimates no covariance, so {choice.covariance.name} does not apply to it")
         trial = score_trial(scorer, plan)[1]
@@ -31,17 +34,27 @@ class Analyst:
             *(["the estimator has no law"] if scorer.covariance and not scorer.covariance.wishart else []),
             *([] if plan.front_chain().independent else ["the front end may correlate bins"]),
         ]
-        self.law = law or (calibrate(self.label, scorer, plan, trial) if self._reasons else None)
         self._notch = getattr(scorer.detector, "notch", 0.0)
-        self.coherence, self.spread = symptoms.noise_correlation(plan)
+        if learnt:
+            self.law = FittedLaw(**learnt["law"]) if learnt["law"] else None
+            self.coherence, self.spread = complex(*learnt["coherence"]), learnt["spread"]
+        else:
+            self.law = calibrate(self.label, scorer, plan, trial) if self._reasons else None
+            self.coherence, self.spread = symptoms.noise_correlation(plan)
 
-    def score(self, frames: np.ndarray) -> tuple[np.ndarray, Scores]:
+    def learnt(self) -> dict[str, Any]:
+        coherence = [self.coherence.real, self.coherence.imag]
+        return {"law": self.law and asdict(self.law), "coherence": coherence, "spread": self.spread}
+
+    def score(self, frames: np.ndarray, estimates: np.ndarray | None = None) -> tuple[np.ndarray, Scores]:
         """Return the frames, screened, and (frames, windows) scores whose p-values hold for this run's stages."""
-        frames, scores = self._scorer.score(frames)
-        return frames, replace(scores, p_value=self.law(evidence(scores, self._scorer))) if self.law else scores
+        frames, scores = self.scorer.score(frames, estimates=estimates)
+        return frames, replace(scores, p_value=self.law(evidence(scores, self.scorer))) if self.law else scores
 
-    def examine(self, frames: np.ndarray, first: int = 0) -> tuple[Scores, Findings]:
-        frames, scores = self.score(frames)
+    def examine(
+        self, frames: np.ndarray, first: int = 0, estimates: np.ndarray | None = None
+    ) -> tuple[Scores, Findings]:
+        frames, scores = self.score(frames, estimates)
         assert scores.p_value is not None
         alarms = scores.p_value <= self.plan.pfa
         low, watched = symptoms.low_windows(scores.p_value, self.plan)
@@ -57,20 +70,15 @@ class Analyst:
         echo = frames.copy()
         echo[0, ::2, start[0]] += 30 * abs(frames).mean()
         wanted = np.arange(len(start))[None] < 1
-        self._scorer.score(echo, wanted)
+        self.scorer.score(echo, wanted)
         scores = Scores(np.ones(wanted.shape), np.zeros(wanted.shape), np.zeros(wanted.shape))
         candidates.measure(read_only(echo), scores, wanted, self.plan, self._notch, self.spread)
         symptoms.low_windows(np.ones(wanted.shape), self.plan)
-        count, seconds = 0, 0.0
-        while count < len(start) and seconds < 0.02:
-            count, began = min(max(8 * count, 1), len(start)), time.perf_counter()
-            self._scorer.score(frames, np.arange(len(start))[None] < count)
-            seconds = time.perf_counter() - began
-        return seconds * len(start) / count
+        return frame_seconds(self.scorer, frames)
 
     def describe(self) -> dict[str, Any]:
         """Say what runs, and where its threshold comes from."""
-        scorer = self._scorer
+        scorer = self.scorer
         threshold: dict[str, Any] = {"source": "law"}
         values = {name: getattr(scorer.detector, name) for name in parameters(type(scorer.detector))}
         if self.law:

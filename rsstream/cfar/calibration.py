@@ -72,7 +72,7 @@ def _fit_to_noise(label: str, scorer: Scorer, plan: Plan) -> FittedLaw:
         valid = np.isfinite(values) & chosen
         gathered.append(values[valid])
         places.append(valid.nonzero()[1])
-        count += np.count_nonzero(chosen)
+        count += int(np.count_nonzero(chosen))
         done = max(count / wanted, (time.monotonic() - started) / _SECONDS)
         progress(f"calibrating {label} on noise", min(done, 1.0))
         if done >= 1:

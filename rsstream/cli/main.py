@@ -6,7 +6,7 @@ import sys
 import typer
 
 import rsstream
-from rsstream.cli import add, monitor, plugins, remove, run, status, stop, swap
+from rsstream.cli import add, invite, monitor, plugins, remove, run, status, stop, swap, worker
 from rsstream.core.errors import InputError, RunError, one_line
 from rsstream.monitor.wording import printable
 
@@ -15,8 +15,8 @@ app = typer.Typer(
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, swap.swap, add.add, remove.remove, status.status, stop.stop, monitor.monitor):
-    app.command()(command)
+for module in (run, swap, add, remove, status, stop, monitor, invite, worker):
+    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 app.add_typer(plugins.app, name="plugins")
 
 

@@ -33,6 +33,10 @@ def run(
     frames: Annotated[int | None, _option("End after so many.", _RUN, "N")] = None,
     seed: Annotated[int | None, _option("Of a simulation. Default: 0.", _RUN, "N")] = None,
     workers: Annotated[int | None, _option("Processes for each detector. Default: 1.", _RUN, "N")] = None,
+    covariance_workers: Annotated[
+        int | None, _option("Processes for the estimator, which detectors then share. Default: 0.", _RUN, "N")
+    ] = None,
+    listen: Annotated[str | None, _option("Let workers on other hosts join.", _RUN, "HOST[:PORT]")] = None,
     timeout: Annotated[float | None, _option("Until an overdue worker counts as hung. Default: 5.", _RUN, "S")] = None,
     fast: Annotated[
         bool, typer.Option("--fast", help="No pacing, and no frame dropped.", rich_help_panel=_RUN)

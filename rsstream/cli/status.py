@@ -17,6 +17,10 @@ def status(
         return
     lines = [f"{found['name']} is {found['state']}: {count(found['frames'], 'frame')}"]
     lines += [f"  {label}: {counts_line(found['detectors'][label])}" for label in found["running"]]
-    lines += [f"  process {one['pid']}: {one['role']} {one.get('detector', '')}".rstrip() for one in found["processes"]]
+    for one in found["processes"]:
+        host = f" on {one['host']}" if "host" in one else ""
+        starting = "" if one.get("ready", True) else " (starting)"
+        what = f"{one['role']} {one.get('detector') or one.get('covariance', '')}".rstrip()
+        lines.append(f"  process {one['pid']}{host}: {what}{starting}")
     for line in lines:
         print(printable(line))

@@ -55,6 +55,11 @@ class Plan:
         sizes = replace(sizes, primary=layout.primary, secondary=layout.secondary)
         return cls(raw, chain.radar, chain.recipes, chain.first_bin, chain.bins, layout, sizes, settings.pfa)
 
+    @property
+    def estimate_bytes(self) -> int:
+        """The most that the estimates of one frame take."""
+        return 16 * len(self.layout.start) * self.sizes.pulses**2
+
     def front_chain(self) -> FrontChain:
         """Return new front ends, for they may keep state."""
         return FrontChain(self.fronts, self.raw, self.sizes.pulses, (self.first_bin, self.first_bin + self.bins - 1))

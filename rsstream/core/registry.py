@@ -26,6 +26,7 @@ KINDS = {
     "decision": "decision",
     "sink": "sink",
 }
+STAGES = [kind for kind in KINDS if kind != "scenario"]  # a scenario is a source
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Recipe:
         takes = parameters(self.load())
         return replace(self, settings={**{k: v for k, v in options.items() if k in takes}, **self.settings})
 
-    def _class_in_file(self) -> type:
+    def classes_in_file(self) -> list[type]:
         assert self.path is not None and self.code is not None
         module = _run_file(self.path, self.code)
         own = [
@@ -79,7 +80,10 @@ class Recipe:
             for value in vars(module).values()
             if _is_kind(value, self.kind) and value.__module__ == module.__name__
         ]
-        leaves = list(dict.fromkeys(cls for cls in own if not any(cls in other.__mro__[1:] for other in own)))
+        return list(dict.fromkeys(cls for cls in own if not any(cls in other.__mro__[1:] for other in own)))
+
+    def _class_in_file(self) -> type:
+        leaves = self.classes_in_file()
         if len(leaves) != 1:
             held = ", ".join(cls.__name__ for cls in leaves) or "none"
             raise InputError(f"{self.path} must hold one subclass of rsstream.{_base_name(self.kind)}; it has {held}")
@@ -88,7 +92,8 @@ class Recipe:
 
 @functools.cache
 def installed(kind: str) -> dict[str, metadata.EntryPoint]:
-    return {point.name: point for point in _entry_points().select(group=f"rsstream.{kind}")}
+    """Return the plugins by name. Another package cannot take the name of a built-in one."""
+    return {point.name: point for point in _entry_points() if point.group == f"rsstream.{kind}"}
 
 
 def find(kind: str, spec: str | Spec) -> Recipe:
@@ -113,9 +118,30 @@ def find(kind: str, spec: str | Spec) -> Recipe:
     return Recipe(kind, path.stem, spec.settings, str(path), code)
 
 
+def find_any(text: str) -> Recipe:
+    """Look up a plugin of whatever kind. This runs a file's code."""
+    spec = parse_spec(text.removeprefix("sim:"))
+    if not spec.is_file:
+        for kind in reversed(KINDS):
+            if spec.name in installed(kind):
+                return find(kind, spec)
+        known = choices(spec.name, {name for kind in KINDS for name in installed(kind)})
+        raise InputError(f"no plugin is named {spec.name!r}; {known}, or give the path of a .py file")
+    recipe = find("detector", spec)
+    try:
+        kinds = [kind for kind in STAGES if replace(recipe, kind=kind).classes_in_file()]
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{spec.name} does not load: {one_line(error)}") from error
+    if not kinds:
+        raise InputError(f"{spec.name} holds no plugin; subclass one of rsstream.{', '.join(map(_base_name, STAGES))}")
+    return replace(recipe, kind="detector" if "detector" in kinds else kinds[0])
+
+
 @functools.cache
-def _entry_points() -> Any:
-    return metadata.entry_points()
+def _entry_points() -> list[metadata.EntryPoint]:
+    points = metadata.entry_points()
+    ours = [point for kind in KINDS for point in points.select(group=f"rsstream.{kind}")]
+    return sorted(ours, key=lambda point: point.dist is not None and point.dist.name == "rsstream")
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """Runs an estimator and a detector over frames, in blocks of windows small enough to stay in cache."""
 
 import functools
+import time
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -13,7 +14,7 @@ from rsstream.core.geometry import Layout, Sizes
 from rsstream.core.registry import Recipe, find
 from rsstream.core.stages import Covariance, Detector
 from rsstream.core.validity import screen
-from rsstream.core.windows import Scores, Windows, read_only
+from rsstream.core.windows import Folded, Scores, Windows, read_only
 
 _BLOCK_ENTRIES = 1 << 16  # of the matrices of one block
 _MOST_GATHERED = 1 << 21  # samples, should a plugin ask for a block's secondary bins
@@ -35,16 +36,27 @@ class Scorer:
         gathered = sizes.pulses * (sizes.primary + sizes.secondary)
         self._block = max(min(max(_BLOCK_ENTRIES // sizes.pulses**2, 128), _MOST_GATHERED // gathered), 1)
 
-    def score(self, frames: np.ndarray, wanted: np.ndarray | None = None) -> tuple[np.ndarray, Scores]:
+    def estimate(self, frames: np.ndarray) -> np.ndarray:
+        """Return (frames, windows, N, N) for another process's `score`, which then gives the very same results."""
+        frames, shape, wanted = self._screened(frames, None)
+        whole = None
+        for _, frame, index in self._blocks(shape, wanted):
+            estimate = self._estimate(Windows(frames, self.layout, frame, index))
+            values = estimate.folded if hasattr(estimate, "folded") else np.asarray(estimate, complex)
+            whole = np.zeros(shape + values.shape[1:], values.dtype) if whole is None else whole
+            whole[frame, index] = values
+        return np.zeros((*shape, 0, 0)) if whole is None else whole
+
+    def score(
+        self, frames: np.ndarray, wanted: np.ndarray | None = None, estimates: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Scores]:
         """Score every window of (frames, N, bins), or those wanted. Return the screened frames too."""
-        frames, invalid = screen(frames, self.layout)
-        if invalid is not None:
-            wanted = ~invalid if wanted is None else wanted & ~invalid
-        frames, shape = read_only(frames), (len(frames), len(self.layout.start))
+        frames, shape, wanted = self._screened(frames, wanted)
+        estimator = self._estimate if estimates is None else functools.partial(_look_up, estimates)
         results = np.empty((3, shape[0] * shape[1])) if wanted is None else np.full((3, shape[0] * shape[1]), np.nan)
         given = [True, False, False]
         for place, frame, index in self._blocks(shape, wanted):
-            windows = Windows(frames, self.layout, frame, index, self._estimate if self.covariance else None)
+            windows = Windows(frames, self.layout, frame, index, estimator if self.covariance else None)
             for row, values in enumerate(self._score_block(windows)):
                 results[row, place] = np.nan if values is None else values
                 given[row] |= values is not None
@@ -52,6 +64,14 @@ class Scorer:
             results[:, ~np.isfinite(results[0])] = np.nan
         statistic, doppler, p_value = results.reshape(3, *shape)
         return frames, Scores(statistic, doppler if given[1] else None, p_value if given[2] else None)
+
+    def _screened(
+        self, frames: np.ndarray, wanted: np.ndarray | None
+    ) -> tuple[np.ndarray, tuple[int, int], np.ndarray | None]:
+        frames, invalid = screen(frames, self.layout)
+        if invalid is not None:
+            wanted = ~invalid if wanted is None else wanted & ~invalid
+        return read_only(frames), (len(frames), len(self.layout.start)), wanted
 
     def _blocks(
         self, shape: tuple[int, int], wanted: np.ndarray | None
@@ -104,6 +124,21 @@ class Scorer:
                     f"it must give one real number for each window, shape ({len(windows)},)"
                 )
         return [scores.statistic, scores.doppler, scores.p_value]
+
+
+def frame_seconds(scorer: Scorer, frame: np.ndarray) -> float:
+    """Time a frame, (1, N, bins), from as few of its windows as take 20 ms."""
+    count, seconds, windows = 0, 0.0, len(scorer.layout.start)
+    while count < windows and seconds < 0.02:
+        count, began = min(max(8 * count, 1), windows), time.perf_counter()
+        scorer.score(frame, np.arange(windows)[None] < count)
+        seconds = time.perf_counter() - began
+    return seconds * windows / count
+
+
+def _look_up(estimates: np.ndarray, windows: Windows) -> Any:
+    values = estimates[windows.frame, windows.index]
+    return values if np.iscomplexobj(values) else Folded(values)
 
 
 @functools.lru_cache(maxsize=4)

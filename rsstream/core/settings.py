@@ -45,6 +45,13 @@ def _as_name(value: Any) -> Any:
     return value
 
 
+def _as_address(value: Any) -> Any:
+    match = re.fullmatch(r"[\w.-]+(?::(\d+))?", str(value))
+    if match is None or int(match[1] or 0) > 65533:
+        raise ValueError("give HOST or HOST:PORT, with an IPv4 address or a name of this machine; 0.0.0.0 is all")
+    return value
+
+
 Text = Annotated[str, BeforeValidator(_as_text)]
 Specs = Annotated[tuple[str, ...], BeforeValidator(_as_specs)]
 Names = Annotated[str, BeforeValidator(_with_commas)]
@@ -75,6 +82,8 @@ class Settings(pydantic.BaseModel):
     frames: Count | None = None
     seed: Index = 0
     workers: int = Field(1, ge=1, le=256)
+    covariance_workers: int = Field(0, ge=0, le=256)
+    listen: Annotated[str, BeforeValidator(_as_address)] | None = None
     timeout: Positive = 5.0
     fast: bool = False
     name: Annotated[str, BeforeValidator(_as_name)] | None = None
@@ -89,6 +98,11 @@ class Settings(pydantic.BaseModel):
     channel: Index | None = None
     unwrap: str | None = None
     skip: Index | None = None
+
+    def outside(self, offset: int) -> list[Any] | None:
+        """Return the host and port of one of the three links that other hosts reach. Port 0 is any free one."""
+        host, _, port = (self.listen or "").partition(":")
+        return [host, int(port or 0) and int(port) + offset] if host else None
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

@@ -60,6 +60,21 @@ class Windows:
 
 
 @dataclass(frozen=True, eq=False)
+class Folded:
+    """Hermitian matrices held as Re + Im, in half the bytes. An estimate that has `folded` is sent in that form."""
+
+    folded: np.ndarray  # (windows, N, N) real
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.folded.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        turned = self.folded.swapaxes(1, 2)
+        return np.asarray(0.5 * (self.folded + turned) + 0.5j * (self.folded - turned), dtype)
+
+
+@dataclass(frozen=True, eq=False)
 class Scores:
     """One value for each window. A larger statistic is more like a target; NaN marks an invalid window."""
 

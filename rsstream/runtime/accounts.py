@@ -63,7 +63,10 @@ class Accounts:
     def enter(self, outcome: Outcome, judge: Judge) -> None:
         if outcome.state == "decided":
             self._enter_result(outcome, judge)
-        elif outcome.state == "lost":  # the source's gap record stands for every detector
+        elif outcome.state == "lost":  # one gap record stands for every detector; the first to get there writes it
+            self.end_gap(outcome.label)
+            self._records += outcome.detail
+            outcome.detail.clear()
             self.tallies[outcome.label].dropped += outcome.end - outcome.first
         else:
             self._enter_gap(outcome.label, outcome.first, outcome.end, outcome.state, outcome.detail)
@@ -123,6 +126,12 @@ class Accounts:
 def gap_record(label: str | None, first: int, end: int, state: str, reason: str) -> Record:
     frames = {"first_frame": first, "last_frame": end - 1}
     return {"type": "gap", "detector": label, **frames, "state": state, "reason": reason}
+
+
+def checked_tags(first_pulse: int, ready: float, truth: np.ndarray | None) -> dict[str, Any]:
+    """Return what travels with a batch from the source. Raise TypeError or ValueError if it is malformed."""
+    rows = None if truth is None else np.asarray(truth, float).reshape(-1, 4)
+    return {"first_pulse": int(first_pulse), "ready": float(ready), "truth": rows}
 
 
 def _by_frame(truth: np.ndarray | None) -> dict[int, list[list[float]]] | None:

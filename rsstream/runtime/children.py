@@ -22,13 +22,15 @@ from rsstream.transport.link import Link
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 # glibc would hand each block's arrays back to the kernel, and fault them in again for the next.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
+_MOST_PRINTED = 20  # lines of one process
 _DUMP = re.compile(r"Fatal Python error|Stack \(most recent|Current thread|Traceback \(most recent")
 _PLACE = re.compile(r'File "(.+)", line (\d+)')
 
 
 class Child:
-    def __init__(self, role: str, identity: str, link: Link, keys: Keys, printed: Callable[[str], None]) -> None:
-        self.role, self.identity, self._link, self._printed = role, identity, link, printed
+    def __init__(self, role: str, identity: str, link: Link, keys: Keys, name: str, say: Callable[[str], None]) -> None:
+        """What the process prints goes to `say`, under that name."""
+        self.role, self.identity, self._link, self._name, self._say = role, identity, link, name, say
         self.heard = time.monotonic()  # when it last said anything
         self.hung = False
         self._outbox: list[tuple[str, dict[str, Any]]] | None = []  # None once it has said hello
@@ -91,7 +93,7 @@ class Child:
         if self.hung:
             how = "hung (a longer --timeout gives it more time)"
         elif code < 0:
-            how = f"was killed by {signal.Signals(-code).name}" if code == -9 else f"crashed: {signal.strsignal(-code)}"
+            how = "was killed by SIGKILL" if code == -9 else f"crashed: {signal.strsignal(-code)}"
         else:
             how = f"exited with status {code}"
         places = [match.groups() for line in list(self._dump) if (match := _PLACE.search(line))]
@@ -106,10 +108,11 @@ class Child:
     def _read_output(self) -> None:
         output = self._process.stdout
         assert output is not None
+        printed = 0
         with output:
             while raw := output.readline(4096):
                 line = raw.decode(errors="replace").rstrip()
                 if _DUMP.match(line) or (self._dump and (not line or line.startswith(("  ", "Extension modules")))):
                     self._dump.append(line)
-                elif line:
-                    self._printed(line)
+                elif line and (printed := printed + 1) <= _MOST_PRINTED + 1:
+                    self._say(f"{self._name} printed: {line if printed <= _MOST_PRINTED else '(more, not shown)'}")

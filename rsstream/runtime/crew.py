@@ -1,4 +1,4 @@
-"""The workers of one detector."""
+"""The workers of one detector, or of the estimator that detectors share."""
 
 import time
 from collections.abc import Callable
@@ -8,6 +8,8 @@ from typing import Any
 from rsstream.core.choice import DetectorChoice
 from rsstream.runtime.children import Child
 
+SHARED = 0  # the shared estimator's lane and version
+REMOTE = "/"  # in a worker's identity, after the name of the host that runs it
 _START_SECONDS = 25.0  # of silence from a starting worker, on top of the timeout
 _COMPILE_SECONDS = 600.0
 _MOST_FAILED_STARTS = 3  # in a row, of replacements
@@ -22,7 +24,6 @@ class Crew:
         self.workers: dict[str, Child] = {}
         self.serving = False  # it has its lane
         self._orders: dict[str, Any] | None = None
-        self._law: dict[str, Any] | None = None
         self._configured: set[str] = set()
         self._ready: set[str] = set()
         self._compiling: set[str] = set()
@@ -52,25 +53,23 @@ class Crew:
         self.workers[worker].heard = time.monotonic()
         (self._compiling.add if text.startswith("compiling") else self._compiling.discard)(worker)
 
-    def mark_ready(self, worker: str, facts: dict[str, Any], law: dict[str, Any] | None) -> None:
+    def mark_ready(self, worker: str, facts: dict[str, Any]) -> None:
         self._ready.add(worker)
         self._failed_starts = 0
         if self.facts is None:
-            self.facts, self._law = facts, law
+            self.facts = facts
             self._configure()
 
-    def silent(self, timeout: float) -> list[Child]:
-        """Return the workers that seem to hang while starting."""
-        return [
-            worker
-            for name, worker in self.workers.items()
-            if name in self._configured - self._ready and not worker.hung
-            if time.monotonic() - worker.heard
-            > timeout + (_COMPILE_SECONDS if name in self._compiling else _START_SECONDS)
-        ]
+    def interrupt_silent(self, timeout: float) -> None:
+        """End the workers that seem to hang while starting."""
+        for name in self._configured - self._ready:
+            allowed = timeout + (_COMPILE_SECONDS if name in self._compiling else _START_SECONDS)
+            if not self.workers[name].hung and time.monotonic() - self.workers[name].heard > allowed:
+                self.workers[name].interrupt_hang()
 
-    def replace(self, worker: str, killed: bool) -> bool:
+    def replace(self, worker: str, cause: str) -> bool:
         """Start another in a lost worker's place. Return False if the detector no longer starts at all."""
+        killed = cause.endswith("SIGKILL")  # from outside, most likely, and no reason to think it would happen again
         self._failed_starts += worker not in self._ready and not killed
         del self.workers[worker]
         for names in (self._configured, self._ready, self._compiling):
@@ -79,9 +78,13 @@ class Crew:
             self.add_worker()
         return bool(self.workers)
 
+    def dismiss(self) -> None:
+        for worker in self.workers.values():
+            worker.dismiss(0)
+
     def _configure(self) -> None:
         for name, worker in self.workers.items():
             if self._orders and name not in self._configured and (self.facts or not self._configured):
                 self._configured.add(name)
                 worker.heard = time.monotonic()
-                worker.send("configure", **self._orders, law=self._law)
+                worker.send("configure", **self._orders, learnt=self.facts and self.facts["learnt"])

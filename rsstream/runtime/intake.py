@@ -1,14 +1,17 @@
 """Reads the source, frames its pulses and runs the front ends, in a thread: a source may block, and links must not."""
 
 import socket
+import sys
 import threading
 import time
+import traceback
 from collections import deque
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from rsstream.core.errors import place_in
 from rsstream.core.framing import Framer, Frames
 from rsstream.core.notices import notify
 from rsstream.core.plan import Plan
@@ -19,6 +22,7 @@ from rsstream.core.stages import Source
 _BATCH_BYTES, _WAITING_BYTES = 1 << 20, 4 << 20
 _PACED_SECONDS = 0.006  # of stream in one batch: latency traded against the cost of a message
 _LATE_SECONDS = 1.0
+_FRONT_PATIENCE = 4  # timeouts that the front ends may take over one batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,7 @@ class Intake:
         self._items: deque[Batch | range | End] = deque()
         self._bytes, self._room = 0, threading.Condition()
         self._stopped, self._warned = threading.Event(), False
+        self._doing, self._since = "", 0.0  # the plugin that the thread is in
         self.bell, self._clapper = socket.socketpair()  # readable once there is something to take
         self.bell.setblocking(False)
         self._clapper.setblocking(False)
@@ -58,6 +63,21 @@ class Intake:
             self._room.notify()
         if wait and self._thread.is_alive():
             self._thread.join(wait)
+
+    def stuck(self, timeout: float) -> str | None:
+        """Say where a front end hangs. A source may have good reason to wait, so its silence only gets a warning."""
+        doing, waited = self._doing, time.monotonic() - self._since
+        calls = sys._current_frames().get(self._thread.ident or 0) if doing and waited > timeout else None
+        if calls is None:
+            return None
+        place = place_in(traceback.extract_stack(calls))
+        if doing == "source":
+            self._doing = ""
+            where = "check what feeds it" if self._source.timing == "live" else f"it may be stuck{place}"
+            notify(f"the source has given nothing for {timeout:g} s; {where}", warning=True)
+        elif waited > _FRONT_PATIENCE * timeout:
+            return f"a front end hung{place}; a longer --timeout gives it more time"
+        return None
 
     def hush(self) -> None:
         with suppress(BlockingIOError):
@@ -101,7 +121,9 @@ class Intake:
         size = max(_BATCH_BYTES // (16 * plan.sizes.pulses * max(plan.raw.samples, plan.bins)), 1)
         if self._paced and plan.raw.pri:
             size = min(size, max(round(_PACED_SECONDS / (plan.raw.pri * plan.sizes.pulses)), 1))
+        self._enter("source")
         for chunk in read_pulses(self._source, plan.raw):
+            self._enter("")
             if isinstance(chunk, Pulses):
                 lost, chunk = self._framer.interrupt(chunk.lost), chunk.iq
                 if lost:
@@ -114,10 +136,16 @@ class Intake:
                 self._put(self._batch(frames.part(part * count // parts, (part + 1) * count // parts)))
             if self._framer.frames >= limit or self._stopped.is_set():
                 return True
+            self._enter("source")
         return False
 
+    def _enter(self, plugin: str) -> None:
+        self._since, self._doing = time.monotonic(), plugin
+
     def _batch(self, raw: Frames) -> Batch:
+        self._enter("front")
         iq = self._chain.process(raw.iq)
+        self._enter("")
         # A copy, since the source or a front end may use its buffer again while these frames are still in flight.
         frames, truth = Frames(raw.first, raw.first_pulse, iq.copy()), self._truth(raw)
         if not self._paced or self._plan.raw.pri is None:

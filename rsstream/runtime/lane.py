@@ -36,6 +36,7 @@ class Skip(NamedTuple):
     end: int
     state: str  # "dropped" or "failed"
     reason: str
+    cargo: Any
 
 
 @dataclass
@@ -43,12 +44,18 @@ class _Worker:
     holding: list[Piece] = field(default_factory=list)
     finished: list[Piece] = field(default_factory=list)  # answered, but the answer is not yet written
     since: float = 0.0  # when it began on the first piece that it holds
+    remote: bool = False  # its answers may be lost on their way to the sink
     unreachable: bool = False
     overdue: bool = False
 
 
 class Lane:
-    def __init__(self, frame_bytes: int, frame_seconds: float, live: bool, timeout: float) -> None:
+    def __init__(
+        self, frame_bytes: int, frame_seconds: float, live: bool, timeout: float, to_sink: bool = True
+    ) -> None:
+        """Answers go to the sink, or else come back with the worker's word that it is done."""
+        self._to_sink = to_sink
+        self._awaited = (-1, 0.0)  # the first unwritten frame, and since when a remote worker's answer to it is due
         self._frame_bytes, self._frame_seconds, self._live, self._timeout = frame_bytes, frame_seconds, live, timeout
         self._queue: list[Piece] = []
         self._workers: dict[str, _Worker] = {}
@@ -70,8 +77,8 @@ class Lane:
         insort(self._queue, piece, key=lambda queued: queued.first)
         self._waiting += len(piece)
 
-    def join(self, worker: str) -> None:
-        self._workers.setdefault(worker, _Worker())
+    def join(self, worker: str, remote: bool = False) -> None:
+        self._workers.setdefault(worker, _Worker(remote=remote))
 
     def dispatch(self, now: float) -> list[tuple[str, Piece]]:
         """Return the pieces to send now, each with its worker."""
@@ -102,23 +109,27 @@ class Lane:
                 state, reason = "dropped", "the detector is slower than the stream"
             else:
                 break
-            skips.append(Skip(head.first, self._take(len(head)).end, state, reason))
+            skips.append(Skip(head.first, self._take(len(head)).end, state, reason, head.cargo))
         return skips
 
-    def done(self, worker: str, first: int, seconds: float, now: float) -> None:
+    def done(self, worker: str, first: int, seconds: float, now: float) -> Piece | None:
         """A worker has answered the piece that starts at `first`; its credit returns."""
         record = self._workers.get(worker)
         if record is None or not record.holding or record.holding[0].first != first:
-            return
+            return None
         piece = record.holding.pop(0)
-        record.finished.append(piece)
+        if self._to_sink:
+            record.finished.append(piece)
+        else:
+            self._unwritten -= len(piece)
         record.since, self._deadly = now, 0
         self._frame_seconds += 0.3 * (max(seconds, 1e-6) / len(piece) - self._frame_seconds)
         self.written(self._written)  # the sink's word may have overtaken the worker's
+        return piece
 
     def written(self, frame: int) -> None:
         """The sink has written every frame before this one."""
-        self._written = frame
+        self._written = max(self._written, frame)
         for worker in self._workers.values():
             self._unwritten -= sum(len(piece) for piece in worker.finished if piece.end <= frame)
             worker.finished = [piece for piece in worker.finished if piece.end > frame]
@@ -129,10 +140,11 @@ class Lane:
         """Return the workers that have just missed their deadline. They get no more frames."""
         late = []
         for name, worker in self._workers.items():
-            if (worker.holding or worker.unreachable) and not worker.overdue:
-                allowed = self._timeout + _PATIENCE * self._frame_seconds * sum(map(len, worker.holding[:1]))
-                worker.overdue = now - worker.since > allowed
-                late += [name] * worker.overdue
+            allowed = self._timeout + _PATIENCE * self._frame_seconds * sum(map(len, worker.holding[:1]))
+            busy = bool(worker.holding) or worker.unreachable
+            if not worker.overdue and ((busy and now - worker.since > allowed) or self._answer_lost(worker, now)):
+                worker.overdue = True
+                late.append(name)
         return late
 
     def leave(self, worker: str, unsent: Piece) -> None:
@@ -145,7 +157,7 @@ class Lane:
 
     def lose(self, worker: str, cause: str | None) -> list[Skip]:
         """Take a worker's frames back. With a cause they are suspects: each then travels alone, to find the killer."""
-        record = self._workers.pop(worker, _Worker())
+        record, self._awaited = self._workers.pop(worker, _Worker()), (-1, 0.0)
         self._unwritten -= sum(map(len, record.holding + record.finished))
         failed = []
         for piece in record.finished:
@@ -154,7 +166,7 @@ class Lane:
             if cause is None:
                 self.offer(piece)
             elif piece.strikes >= (1 if self._deadly else MOST_STRIKES - 1):
-                failed.append(Skip(piece.first, piece.end, "failed", cause))
+                failed.append(Skip(piece.first, piece.end, "failed", cause, piece.cargo))
                 self._deadly += 1
             else:
                 self.offer(replace(piece, strikes=piece.strikes + 1))
@@ -173,6 +185,13 @@ class Lane:
         self.written(frame)
         self._queue = [replace(piece, strikes=0) for piece in self._queue]
         self._frame_seconds, self._deadly, self._given_up = frame_seconds, 0, None
+
+    def _answer_lost(self, worker: _Worker, now: float) -> bool:
+        if not worker.remote or not any(piece.first <= self._written for piece in worker.finished):
+            return False
+        if self._awaited[0] != self._written:
+            self._awaited = self._written, now
+        return now - self._awaited[1] > self._timeout
 
     def _take(self, count: int) -> Piece:
         head = self._queue[0]

@@ -37,6 +37,7 @@ def run_record(
         "pfa": plan["pfa"],
         "detectors": detectors,
         "workers": settings.workers,
+        "covariance_workers": settings.covariance_workers,
         "decision": settings.decision,
         "notes": notices["note"],
         "warnings": notices["warning"],

@@ -14,10 +14,11 @@ from rsstream.cfar.findings import Findings
 from rsstream.cfar.judge import Judge
 from rsstream.core.plan import Plan
 from rsstream.core.registry import Recipe
-from rsstream.runtime.accounts import STATES, Accounts, Tally, gap_record
+from rsstream.runtime.accounts import STATES, Accounts, Tally, checked_tags, gap_record
 from rsstream.runtime.ordering import Ordering, Outcome
 from rsstream.runtime.outlets import Outlets
 from rsstream.transport.link import Link
+from rsstream.transport.wire import MalformedError
 
 if TYPE_CHECKING:
     from rsstream.runtime.stage import Post
@@ -45,7 +46,8 @@ class _Seat:
 
 class _SinkStage:
     def __init__(self, post: "Post") -> None:
-        self._post, self._link = post, post.network.listen()
+        self._post = post
+        self._link: Link | None = None
         self._source: Link | None = None
         self._seats: dict[int, _Seat] = {}
         self._versions: dict[int, tuple[int, str]] = {}  # the lane and label of each
@@ -55,13 +57,18 @@ class _SinkStage:
         self._began = self._shown = 0.0
         self._finished = False
 
-    def on_configure(self, _: str, sinks: list[dict[str, Any]], force: bool, decision: dict[str, Any]) -> None:
+    def on_configure(
+        self, _: str, sinks: list[dict[str, Any]], force: bool, decision: dict[str, Any], outside: list[Any] | None
+    ) -> None:
+        self._link = link = self._post.network.listen(outside)
         monitors, self._decision = self._post.network.publish(), Recipe(**decision)
         self._decision.make()
         self._outlets = Outlets([Recipe(**sink) for sink in sinks], force, self._post.control, monitors)
-        self._post.control.send("listening", endpoint=self._link.endpoint, monitors=monitors.endpoint)
+        self._post.control.send("listening", endpoint=link.endpoint, port=link.port, monitors=monitors.endpoint)
 
-    def on_start(self, _: str, plan: dict[str, Any], source: str, run: dict[str, Any], lanes: list[Any]) -> None:
+    def on_start(
+        self, _: str, plan: dict[str, Any], source: str, run: dict[str, Any], lanes: list[Any], shared: float | None
+    ) -> None:
         self._plan = Plan.from_fields(plan)
         self._accounts = Accounts(self._plan)
         for lane, version, facts in lanes:
@@ -69,8 +76,10 @@ class _SinkStage:
         self._source = self._post.network.connect(source, "sink")
         self._accounts.warnings += run["warnings"]
         self._outlets.write([run])
+        if shared is not None:
+            self._source.send("share", seconds=shared)
         for lane, version, facts in lanes:
-            self._source.send("change", lane=lane, version=version, seconds=facts["seconds"], frame=None)
+            self._tell_source(lane, version, facts, None)
         self._source.send("start")
         self._began = time.monotonic()
         self._post.control.send("started")
@@ -91,8 +100,12 @@ class _SinkStage:
             self._seats[lane] = _Seat(ordering, version, self._judge(lane, version, facts))
             record["added"] = facts["description"]
         self._changes[lane] = record
-        seconds = facts["seconds"] if facts else 0.0
-        self._source.send("change", lane=lane, version=version, seconds=seconds, frame=seat and seat.ordering.next)
+        self._tell_source(lane, version, facts, seat.ordering.next if seat else None)
+
+    def _tell_source(self, lane: int, version: int | None, facts: dict[str, Any] | None, frame: int | None) -> None:
+        assert self._source is not None
+        seconds, fed = (facts["seconds"], facts["fed"]) if facts else (0.0, False)
+        self._source.send("change", lane=lane, version=version, seconds=seconds, fed=fed, frame=frame)
 
     def on_changed(self, _: str, lane: int, frame: int) -> None:
         record = self._changes.pop(lane, None)
@@ -108,10 +121,15 @@ class _SinkStage:
     def on_result(self, _: str, version: int, first: int, findings: dict[str, Any], tags: dict[str, Any]) -> None:
         lane, label = self._versions.get(version, (-1, ""))
         if lane in self._seats and self._seats[lane].version == version:
-            detail = {"findings": Findings(**findings), "tags": tags}
+            try:
+                detail = {"findings": Findings(**findings).checked(self._plan), "tags": checked_tags(**tags)}
+            except (TypeError, ValueError) as error:
+                raise MalformedError(str(error)) from None
             self._hold(lane, Outcome(first, first + len(findings["counts"]), "decided", label, detail))
 
     def on_skip(self, sender: str, version: int, first: int, end: int, state: str, reason: str) -> None:
+        if state not in ("dropped", "failed") or first >= end:
+            raise MalformedError(state)
         lane, label = self._versions.get(version, (-1, ""))
         # What the source gave up stays given up; what a swapped-out worker failed, the new detector will try.
         if lane in self._seats and (not sender or self._seats[lane].version == version):
@@ -119,9 +137,9 @@ class _SinkStage:
             self._accounts.warn_of(label, state, first, reason)
 
     def on_loss(self, _: str, first: int, end: int) -> None:
-        self._accounts.add(gap_record(None, first, end, "dropped", "samples were lost before they reached the source"))
+        unwritten = [gap_record(None, first, end, "dropped", "samples were lost before they reached the source")]
         for lane, seat in self._seats.items():
-            self._hold(lane, Outcome(first, end, "lost", seat.judge.label, None))
+            self._hold(lane, Outcome(first, end, "lost", seat.judge.label, unwritten))
 
     def on_count(self, _: str, frames: int, malformed: int) -> None:
         self._frames, self._malformed = max(self._frames, frames), malformed
@@ -139,12 +157,12 @@ class _SinkStage:
             self._finish({"ending": ending, "error": cause if ending == "failed" else None, "unused_pulses": 0}, cause)
 
     def work(self) -> None:
-        if self._source is None or self._finished:
+        if self._link is None or self._source is None or self._finished:
             for link in (self._link, self._source):
                 for _ in link.receive() if link else ():
                     pass
             return
-        self._link.serve(self)
+        self._link.serve(self, lambda _, kind: kind in ("result", "skip"))
         self._source.serve(self)
         for lane, seat in self._seats.items():
             if lane not in self._changes:
@@ -159,10 +177,10 @@ class _SinkStage:
             self._outlets.show_health(self._health())
 
     def _judge(self, lane: int, version: int, facts: dict[str, Any]) -> Judge:
-        label = facts["description"]["label"]
+        label, learnt = facts["description"]["label"], facts["learnt"]
         self._versions[version] = lane, label
         self._accounts.tallies.setdefault(label, Tally())
-        return Judge(label, self._plan, self._decision, complex(*facts["coherence"]), facts["spread"])
+        return Judge(label, self._plan, self._decision, complex(*learnt["coherence"]), learnt["spread"])
 
     def _hold(self, lane: int, outcome: Outcome) -> None:
         self._frames = max(self._frames, outcome.end)

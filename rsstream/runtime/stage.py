@@ -16,7 +16,7 @@ import time
 from collections import deque
 from typing import Any, BinaryIO
 
-from rsstream.core.errors import InputError, one_line
+from rsstream.core.errors import InputError, reason_for
 from rsstream.core.notices import listening
 from rsstream.transport.keys import Keys
 from rsstream.transport.link import Network
@@ -72,7 +72,7 @@ def main(role: str) -> None:
         with listening(post.tell):
             importlib.import_module(f"rsstream.runtime.{role}_stage").serve(post)
     except BaseException as error:
-        post.control.send("error", text=one_line(error)[:2000], bad_input=isinstance(error, InputError))
+        post.control.send("error", text=reason_for(error), bad_input=isinstance(error, InputError))
         post.dismissed.wait()
     post.network.close(linger=0.5 if role == "sink" else 0)
     sys.stdout.flush()

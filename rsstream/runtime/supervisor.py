@@ -17,6 +17,7 @@ from rsstream.core.settings import Settings
 from rsstream.core.sources import sink_recipes, source_recipe
 from rsstream.runtime.children import Child
 from rsstream.runtime.crew import Crew
+from rsstream.runtime.hosts import Hosts
 from rsstream.runtime.roster import Change, Roster, require_distinct
 from rsstream.runtime.run_record import run_record
 from rsstream.runtime.runfile import announce
@@ -26,7 +27,7 @@ from rsstream.transport.link import Network
 
 _TICK = 0.05
 _ABORT_SECONDS = 1.5  # for the sink to write its summary
-_MOST_PRINTED = 50  # lines that one detector's plugin may print
+_SINK_PATIENCE = 4  # timeouts for which the sink may be silent
 
 
 class Supervisor:
@@ -41,7 +42,12 @@ class Supervisor:
         self._covariance = find("covariance", settings.covariance) if settings.covariance else None
         self._source_orders = {"settings": settings.model_dump(), "recipe": asdict(source_recipe(settings))}
         sinks, decision = [asdict(sink) for sink in sink_recipes(settings)], asdict(find("decision", settings.decision))
-        self._sink_orders = {"sinks": sinks, "force": settings.force, "decision": decision}
+        self._sink_orders = {
+            "sinks": sinks,
+            "force": settings.force,
+            "decision": decision,
+            "outside": settings.outside(2),
+        }
 
         self.records = Spool()
         self.streaming, self.ended = threading.Event(), threading.Event()  # the end sets both
@@ -49,21 +55,25 @@ class Supervisor:
         self.health: dict[str, Any] = {"frames": 0, "decided": 0, "dropped": 0, "failed": 0, "running": []}
         self.summary: dict[str, Any] | None = None
         self.error: InputError | RunError | None = None
-        self._roster = Roster(settings.workers, lambda label: self._spawn("detector", label))
+        self._roster = Roster(settings.workers, self._spawn)
         self._children: dict[str, Child] = {}
-        self._numbers, self._printed = itertools.count(1), dict[str, int]()
+        self._numbers = itertools.count(1)
         self._opened: dict[str, Any] = {}
         self._endpoints: dict[str, str] = {}
+        self._ports: dict[str, int | None] = {}
         self._notices: dict[str, list[str]] = {"note": [], "warning": []}
+        self._monitors: str | None = None
         self._stoppers: list[str] = []
         self._interrupted = self._over = False
         self._deadline = float("inf")
 
     def start(self) -> None:
-        self._keys = Keys()
+        self._keys = Keys().with_curve() if self._settings.listen else Keys()
         self._network = Network(self._keys)
         try:
             self._link = self._network.listen()
+            outside = self._network.listen(self._settings.outside(0))
+            self._hosts = Hosts(outside, self._settings.timeout, self._take_back, self._warn)
             self.file = announce(self._settings.name, self._link.endpoint, self._keys)
         except BaseException:
             self._network.close()
@@ -75,12 +85,15 @@ class Supervisor:
         self._interrupted = True
 
     def status(self) -> dict[str, Any]:
-        labels = {worker: crew.label for crew in list(self._roster.crews) for worker in list(crew.workers)}
-        processes = [{"role": "supervisor", "pid": self.file.pid}] + [
-            {"role": child.role, "pid": child.pid, **({"detector": labels[name]} if name in labels else {})}
-            for name, child in list(self._children.items())
-            if name in labels or child.role != "detector"
-        ]
+        crews = {worker: crew for crew in self._roster.everyone for worker in list(crew.workers)}
+        processes: list[dict[str, Any]] = [{"role": "supervisor", "pid": self.file.pid}]
+        for name, child in list(self._children.items()):
+            if name in crews:
+                its = {child.role: crews[name].label, "ready": crews[name].is_ready(name)}
+                processes.append({"role": child.role, "pid": child.pid, **its})
+            elif child.role in ("source", "sink"):
+                processes.append({"role": child.role, "pid": child.pid})
+        processes += self._hosts.processes()
         state = "stopping" if self._stoppers else "running" if self.streaming.is_set() else "starting"
         state = "ended" if self.ended.is_set() else state
         return {"name": self.file.name, "state": state, **self.health, "processes": processes}
@@ -94,25 +107,27 @@ class Supervisor:
                 self._roster.enlist(choice)
             while not self._over and time.monotonic() < self._deadline:
                 self._network.wait(_TICK)
-                self._link.serve(self)
+                self._link.serve(self, self._admits)
+                orders = {"plan": self._opened.get("plan"), "endpoints": self._endpoints, "ports": self._ports}
+                self._hosts.serve([crew for crew in self._roster.crews if crew.serving], orders)
                 self._watch()
                 self._advance()
+        except InputError as error:
+            self.error = self.error or error
         except Exception as error:
             self.error = self.error or RunError(f"the supervisor failed: {one_line(error)}")
         finally:
             self._shut_down()
 
     def _spawn(self, role: str, name: str) -> Child:
-        def printed(line: str) -> None:
-            count = self._printed[name] = self._printed.get(name, 0) + 1
-            if count <= _MOST_PRINTED + 1:
-                self._listener(
-                    "note", f"{name} printed: {line if count <= _MOST_PRINTED else '(more, not shown)'}", None
-                )
-
-        child = Child(role, f"{role}-{next(self._numbers)}", self._link, self._keys, printed)
-        self._children[child.identity] = child
+        identity = f"{role}-{next(self._numbers)}"
+        child = Child(role, identity, self._link, self._keys, name, lambda line: self._listener("note", line, None))
+        self._children[identity] = child
         return child
+
+    def _admits(self, sender: str, kind: str) -> bool:
+        """A stage's last words may come after it has gone, so it is known by its name."""
+        return kind == "request" or not sender.startswith("client")
 
     # What the stages say.
 
@@ -120,19 +135,21 @@ class Supervisor:
         if sender in self._children:
             self._children[sender].greeted()
 
-    def on_opened(self, _: str, plan: dict[str, Any], endpoint: str, live: bool) -> None:
+    def on_opened(self, _: str, plan: dict[str, Any], endpoint: str, port: int | None, live: bool) -> None:
+        self._ports["source"] = port
         self._opened, self._endpoints["source"] = {"plan": plan, "live": live}, endpoint
         self._instruct(*self._roster.crews)
 
-    def on_listening(self, _: str, endpoint: str, monitors: str) -> None:
-        self._endpoints |= {"sink": endpoint, "monitors": monitors}
+    def on_listening(self, _: str, endpoint: str, port: int | None, monitors: str) -> None:
+        self._endpoints["sink"], self._ports["sink"], self._monitors = endpoint, port, monitors
         self._instruct(*self._roster.crews)
 
-    def on_ready(self, sender: str, facts: dict[str, Any], law: dict[str, Any] | None) -> None:
+    def on_ready(self, sender: str, facts: dict[str, Any]) -> None:
         if crew := self._roster.crew_of(sender):
-            crew.mark_ready(sender, facts, law)
+            crew.mark_ready(sender, facts)
 
     def on_started(self, _: str) -> None:
+        self._sink.heard = time.monotonic()
         self.streaming.set()
 
     def on_notice(self, sender: str, level: str, text: str, done: float | None) -> None:
@@ -152,23 +169,25 @@ class Supervisor:
     def on_error(self, sender: str, text: str, bad_input: bool) -> None:
         if child := self._children.get(sender):
             self._lose(child, text, bad_input)
-            child.dismiss(0 if child.role == "detector" else 1.0)
+            child.dismiss(1.0 if child in (self._source, self._sink) else 0)
 
     def on_overdue(self, _: str, worker: str) -> None:
         if worker in self._children:
             self._children[worker].interrupt_hang()
+        elif not self._hosts.overdue(worker):  # its request for frames came after the news of its end
+            self._take_back(worker, None)
 
     def on_records(self, _: str, packed: Any) -> None:
         self.records.put(bytes(packed))
 
     def on_health(self, _: str, health: dict[str, Any]) -> None:
-        self.health = health
+        self.health, self._sink.heard = health, time.monotonic()
 
     def on_changed(self, _: str, frame: int) -> None:
         change, self._roster.change = self._roster.change, None
         assert change is not None
         for worker in self._roster.disband(change.old):
-            self._source.send("lost", worker=worker.identity, cause=None)
+            self._take_back(worker.identity, None)
         labels = {"removed": change.old and change.old.label, "added": change.new and change.new.label}
         self._link.send("reply", change.client, frame=frame, **labels)
 
@@ -184,7 +203,13 @@ class Supervisor:
         if command == "status":
             self._link.send("reply", client, **self.status())
         elif command == "attach":
-            self._link.send("reply", client, run=self.run, monitors=self._endpoints.get("monitors"))
+            hosts, outside = self._hosts.link, self._settings.outside(0)
+            places = {
+                "monitors": self._monitors,
+                "hosts": hosts.endpoint,
+                "outside": outside and [outside[0], hosts.port],
+            }
+            self._link.send("reply", client, run=self.run, **places)
         elif command == "stop":
             self._stoppers.append(client)
             if self.run is not None:
@@ -192,7 +217,7 @@ class Supervisor:
         else:
             try:
                 choice = None if command == "remove" else DetectorChoice.from_fields(**arguments["new"])
-                if command not in ("swap", "add", "remove"):
+                if command not in ("swap", "add", "remove") or not isinstance(arguments.get("old"), str | None):
                     raise KeyError(command)
             except (KeyError, TypeError):
                 self._refuse(client, f"this run does not understand the request {command!r}", True)
@@ -204,6 +229,12 @@ class Supervisor:
 
     # What follows from it.
 
+    def _take_back(self, worker: str, cause: str | None) -> None:
+        self._source.send("lost", worker=worker, cause=cause)
+
+    def _warn(self, text: str) -> None:
+        self.on_notice("", "warning", text, None)
+
     def _instruct(self, *crews: Crew) -> None:
         if self._opened and "sink" in self._endpoints:
             for crew in crews:
@@ -213,8 +244,11 @@ class Supervisor:
         roster = self._roster
         if self._interrupted:
             self._abort("interrupted", "the run was interrupted")
-        elif self.run is None and not self._over and all(crew.warm for crew in roster.crews):
-            self._begin_stream()
+        elif self.run is None and not self._over and all(crew.warm for crew in roster.everyone):
+            if self._settings.covariance_workers and roster.shared is None:
+                self._instruct(roster.share_estimator(self._settings.covariance_workers, self._covariance))
+            else:
+                self._begin_stream()
         while self.streaming.is_set() and roster.change is None and roster.waiting:
             change = roster.waiting.popleft()
             try:
@@ -225,18 +259,24 @@ class Supervisor:
         if (current := roster.change) and not current.sent and (current.new is None or current.new.warm):
             crew, new, current.sent = current.new or current.old, current.new, True
             assert crew is not None
-            self._sink.send("change", lane=crew.lane, version=new and new.version, facts=new and new.facts)
+            self._sink.send("change", lane=crew.lane, version=new and new.version, facts=new and roster.facts_of(new))
             self._take_up(*filter(None, [new]))
 
     def _begin_stream(self) -> None:
-        crews = self._roster.crews
-        self._take_up(*crews)
+        crews, shared = self._roster.crews, self._roster.shared
+        self._take_up(*self._roster.everyone)
         descriptions = [crew.facts["description"] for crew in crews if crew.facts]
         self.run = run_record(
             self.file.name, self._settings, **self._opened, detectors=descriptions, notices=self._notices
         )
-        lanes = [(crew.lane, crew.version, crew.facts) for crew in crews]
-        self._sink.send("start", plan=self._opened["plan"], source=self._endpoints["source"], run=self.run, lanes=lanes)
+        self._sink.send(
+            "start",
+            plan=self._opened["plan"],
+            source=self._endpoints["source"],
+            run=self.run,
+            lanes=[(crew.lane, crew.version, self._roster.facts_of(crew)) for crew in crews],
+            shared=shared and shared.facts and shared.facts["seconds"],
+        )
         if self._stoppers:
             self._source.send("stop")
 
@@ -244,32 +284,33 @@ class Supervisor:
         for crew in crews:
             crew.serving = True
             if crew.facts and crew.facts["warning"]:
-                self.on_notice("", "warning", crew.facts["warning"], None)
+                self._warn(crew.facts["warning"])
 
     def _watch(self) -> None:
-        for crew in self._roster.crews:
-            for worker in crew.silent(self._settings.timeout):
-                worker.interrupt_hang()
+        for crew in self._roster.everyone:
+            crew.interrupt_silent(self._settings.timeout)
+        silence = time.monotonic() - self._sink.heard
+        if self.streaming.is_set() and not self._sink.hung and silence > _SINK_PATIENCE * self._settings.timeout:
+            self._sink.interrupt_hang()
         for child in [child for child in self._children.values() if child.exited()]:
             del self._children[child.identity]
-            if child.role != "detector" or self._roster.crew_of(child.identity):
+            if child in (self._source, self._sink) or self._roster.crew_of(child.identity):
                 self._lose(child, f"its process {child.cause()}", False)
 
     def _lose(self, child: Child, cause: str, bad_input: bool) -> None:
         crew, change = self._roster.crew_of(child.identity), self._roster.change
-        killed = cause.endswith("SIGKILL")  # from outside, most likely, and no reason to think it would happen again
-        if child.role != "detector":
+        if child in (self._source, self._sink):
             refused = bad_input and not self.streaming.is_set()
             self._fail(InputError(cause) if refused else RunError(f"the {child.role} failed: {cause}"))
             self._over |= child is self._sink
         elif crew and crew.serving:
-            self._source.send("lost", worker=child.identity, cause=cause)
-            if crew.replace(child.identity, killed):
-                self.on_notice("", "warning", f"a worker of {crew.label} was replaced: {cause}", None)
+            self._take_back(child.identity, cause)
+            if crew.replace(child.identity, cause):
+                self._warn(f"a worker of {crew.label} was replaced: {cause}")
             else:
                 self._source.send("give_up", version=crew.version, reason=f"no worker starts any more: {cause}")
         elif crew:
-            text = cause if bad_input else f"the detector {crew.label} failed on starting: {cause}"
+            text = cause if bad_input else f"the {child.role} {crew.label} failed on starting: {cause}"
             if change and change.new is crew:
                 self._roster.disband(crew)
                 self._roster.change = None
@@ -291,11 +332,12 @@ class Supervisor:
     def _shut_down(self) -> None:
         children = list(self._children.values())
         for child in children:
-            child.dismiss(0 if child.role == "detector" or self.run is None else 1.0)
+            child.dismiss(1.0 if self.run and child.role in ("source", "sink") else 0)
         while children := [child for child in children if not child.exited()]:
             time.sleep(0.005)
         self._children.clear()
-        self._link.serve(self)
+        self._hosts.dismiss()
+        self._link.serve(self, lambda _, kind: kind == "request")
         for change in filter(None, [self._roster.change, *self._roster.waiting]):
             self._refuse(change.client, "the run ended before the change could take effect", False)
         for client in self._stoppers:

@@ -5,16 +5,23 @@ control, and senders are held back by credits instead. Only a monitor's link is 
 """
 
 import contextlib
+import functools
+import inspect
 import secrets
+import socket as sockets
+import types
+import typing
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import zmq
 
+from rsstream.core.errors import InputError
 from rsstream.transport import wire
 from rsstream.transport.keys import Keys, start_gate
 from rsstream.transport.wire import MalformedError, Message
 
+CURVE = "curve://"  # in place of tcp://, it marks an endpoint that is reached with the workers' key
 _MONITOR_BACKLOG = 256  # messages, of which the sink sends some 25 a second
 _MOST_AT_ONCE = 256  # messages taken from one link before the others get their turn
 
@@ -24,10 +31,8 @@ class Link:
         self.socket, self._run, self._routed = socket, run, socket.type == zmq.ROUTER
         self._sent = 0
         self.malformed = 0
-
-    @property
-    def endpoint(self) -> str:
-        return self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.endpoint = ""  # where it listens on loopback
+        self.port: int | None = None  # where it listens for other hosts
 
     def send(self, kind: str, to: str | None = None, /, **body: Any) -> bool:
         """Return whether the peer was there to send to."""
@@ -56,20 +61,39 @@ class Link:
             else:
                 yield message._replace(sender=sender)
 
-    def serve(self, handler: object) -> None:
-        """Give each message to the handler's method `on_<kind>(sender, **body)`."""
-        for message in self.receive():
-            method: Callable[..., None] | None = getattr(handler, f"on_{message.kind}", None)
-            if method is None or not _fits(method, message.body):
+    def serve(self, handler: object, admits: Callable[[str, str], bool] | None = None) -> None:
+        """Give each message to the handler's method `on_<kind>(sender, **body)`, if it fits the method's annotations.
+
+        `admits(sender, kind)` says who may say what. A method may itself raise MalformedError.
+        """
+        for kind, body, _, sender in self.receive():
+            method: Any = getattr(handler, f"on_{kind}", None)
+            try:
+                if method is None or (admits and not admits(sender, kind)) or not _fits(method.__func__, body):
+                    raise MalformedError(kind)
+                method(sender, **body)
+            except MalformedError:
                 self.malformed += 1
-            else:
-                method(message.sender, **message.body)
 
 
-def _fits(method: Any, body: dict[str, Any]) -> bool:
-    code = method.__code__
-    names = code.co_varnames[2 : code.co_argcount]
-    return set(names[: len(names) - len(method.__defaults__ or ())]) <= body.keys() <= set(names)
+def _fits(function: Any, body: dict[str, Any]) -> bool:
+    kinds, required = _signature(function)
+    return required <= body.keys() <= kinds.keys() and all(isinstance(body[key], kinds[key]) for key in body)
+
+
+@functools.cache
+def _signature(function: Any) -> tuple[dict[str, tuple[Any, ...]], set[str]]:
+    """Return the classes that each argument may be of, and the names of those that have no default."""
+    arguments = list(inspect.signature(function).parameters.values())[2:]
+    required = {argument.name for argument in arguments if argument.default is argument.empty}
+    return {argument.name: _classes(argument.annotation) for argument in arguments}, required
+
+
+def _classes(annotation: Any) -> tuple[Any, ...]:
+    if isinstance(annotation, types.UnionType):
+        return tuple(kind for option in typing.get_args(annotation) for kind in _classes(option))
+    usual: dict[Any, tuple[Any, ...]] = {Any: (object,), float: (float, int)}
+    return usual.get(annotation, (typing.get_origin(annotation) or annotation,))
 
 
 class Network:
@@ -80,9 +104,22 @@ class Network:
         self._links: list[Link] = []
         self._gated = False
 
-    def listen(self) -> Link:
-        """Listen on a free loopback port. Messages carry their sender, and replies name it."""
-        return self._bind(self._link(zmq.ROUTER, {zmq.ROUTER_MANDATORY: 1}))
+    def listen(self, outside: list[Any] | None = None) -> Link:
+        """Listen on a free loopback port, and at [host, port] outside. Messages carry their sender; replies name it."""
+        link = self._bind(self._link(zmq.ROUTER, {zmq.ROUTER_MANDATORY: 1}))
+        if outside:
+            host, port = outside
+            self._keys.guard(link.socket, curve=True)
+            try:
+                link.socket.bind(f"tcp://{sockets.gethostbyname(host)}:{port or '*'}")
+            except (zmq.ZMQError, OSError) as error:
+                cause = zmq.strerror(error.errno or 0) if isinstance(error, zmq.ZMQError) else error.strerror
+                raise InputError(
+                    f"cannot listen on {host}:{port or '*'}: {cause}; give --listen an address of this machine, and "
+                    "no port or the first of three free ones"
+                ) from None
+            link.port = int(link.socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+        return link
 
     def connect(self, endpoint: str, identity: str | None = None) -> Link:
         """Each connection needs an identity of its own: a listener ignores one that it has seen."""
@@ -106,8 +143,8 @@ class Network:
 
     def close(self, linger: float = 0.0) -> None:
         """Give what is still queued that many seconds to leave."""
-        for link in self._links:
-            link.socket.close(linger=round(linger * 1000))
+        while self._links:
+            self._links.pop().socket.close(linger=round(linger * 1000))
         with contextlib.suppress(zmq.ZMQError):
             self._context.term()
 
@@ -129,11 +166,12 @@ class Network:
         if not self._gated:
             start_gate(self._context, self._keys)
             self._gated = True
-        self._keys.guard(link.socket)
+        self._keys.guard(link.socket, curve=False)
         link.socket.bind("tcp://127.0.0.1:*")
+        link.endpoint = link.socket.getsockopt_string(zmq.LAST_ENDPOINT)
         return link
 
     def _connect(self, link: Link, endpoint: str) -> Link:
-        self._keys.present(link.socket)
-        link.socket.connect(endpoint)
+        self._keys.present(link.socket, curve=not endpoint.startswith("tcp://127.0.0.1:"))
+        link.socket.connect(endpoint.replace(CURVE, "tcp://"))
         return link

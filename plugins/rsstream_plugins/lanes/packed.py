@@ -22,8 +22,13 @@ class Packed:
     def shape(self) -> tuple[int, ...]:
         return (self.count, *self.values.shape[1:3])
 
+    @property
+    def folded(self) -> np.ndarray:
+        """Re + Im, (windows, N, N): the form in which the estimate goes to another process."""
+        return np.moveaxis(self.values, 3, 1).reshape(-1, *self.shape[1:])[: self.count]
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        mixed = np.moveaxis(self.values, 3, 1).reshape(-1, *self.shape[1:])[: self.count]
+        mixed = self.folded
         mirror = mixed.transpose(0, 2, 1)
         return 0.5 * (mixed + mirror) + 0.5j * (mixed - mirror)
 
@@ -45,6 +50,8 @@ def packed(estimate: Any) -> Packed:
     """Return an estimator's result in this layout, whichever it came in."""
     if isinstance(estimate, Packed):
         return estimate
+    if hasattr(estimate, "folded"):
+        return Packed(to_lanes(estimate.folded), len(estimate.folded))
     matrices = np.asarray(estimate)
     return Packed(to_lanes(matrices.real + matrices.imag), len(matrices))
 

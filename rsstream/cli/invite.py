@@ -1,0 +1,21 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rsstream.cli.attach import RunName
+from rsstream.monitor.wording import printable
+
+
+def invite(
+    file: Annotated[Path, typer.Argument(help="The key file to write.")],
+    host: Annotated[str | None, typer.Option(help="This machine's address, as the others reach it.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite an existing file.")] = False,
+    name: RunName = None,
+) -> None:
+    """Write the key with which other hosts join a run that has --listen."""
+    from rsstream.runtime.invitation import write_invitation
+    from rsstream.runtime.runfile import find_run
+
+    write_invitation(find_run(name), file, host, force)
+    print(printable(f"Copy {file} to the other host as you would a password, and there: rsstream worker {file.name}"))

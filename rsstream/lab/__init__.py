@@ -1,0 +1,1 @@
+"""Work on plugins and detectors outside a stream."""

@@ -1,0 +1,1 @@
+"""A small working plugin of each kind, which `rsstream plugins new` copies."""
