@@ -54,9 +54,9 @@ class Scorer:
         frames, shape, wanted = self._screened(frames, wanted)
         estimator = self._estimate if estimates is None else functools.partial(_look_up, estimates)
         results = np.empty((3, shape[0] * shape[1])) if wanted is None else np.full((3, shape[0] * shape[1]), np.nan)
-        given = [True, False, False]
+        given, persymmetric = [True, False, False], bool(self.covariance and self.covariance.persymmetric)
         for place, frame, index in self._blocks(shape, wanted):
-            windows = Windows(frames, self.layout, frame, index, estimator if self.covariance else None)
+            windows = Windows(frames, self.layout, frame, index, estimator if self.covariance else None, persymmetric)
             for row, values in enumerate(self._score_block(windows)):
                 results[row, place] = np.nan if values is None else values
                 given[row] |= values is not None

@@ -75,6 +75,8 @@ class Covariance(Plugin, ABC):
     kind = "covariance"
     # True for Zs Zs^H alone, which the detectors' laws assume. With any other, thresholds are calibrated.
     wishart: ClassVar[bool] = False
+    # True if it takes the noise to be the same with time reversed. A detector may then do so in the primary bins too.
+    persymmetric: ClassVar[bool] = False
     # How many noise windows of 8 pulses it can afford, should thresholds need calibrating.
     calibration_windows: ClassVar[int] = 1 << 20
 

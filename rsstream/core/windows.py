@@ -20,18 +20,20 @@ class Windows:
         frame: np.ndarray,
         index: np.ndarray,
         estimator: Callable[["Windows"], Any] | None = None,
+        persymmetric: bool = False,
     ) -> None:
         self.frames = frames  # (frames, N, bins) complex128
         self.layout = layout
         self.frame = frame  # (windows,) the frame of each window
         self.index = index  # (windows,) its place in the layout
+        self.persymmetric = persymmetric  # as the estimator is
         self._estimator = estimator
 
     def __len__(self) -> int:
         return len(self.index)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Windows":
-        return Windows(self.frames, self.layout, self.frame[chosen], self.index[chosen], self._estimator)
+        return Windows(self.frames, self.layout, self.frame[chosen], self.index[chosen], self._estimator, self.persymmetric)
 
     @cached_property
     def primary(self) -> np.ndarray:

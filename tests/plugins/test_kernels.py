@@ -127,3 +127,11 @@ def test_classical_statistics_by_hand(kind, stride):
             "os": np.sort(near)[:, 14],
         }
         assert statistic == pytest.approx((power[:, start : start + 3].mean(axis=1) / level[kind]).max())
+
+
+@pytest.mark.parametrize("detector", ["glrt", "sdp"])
+def test_with_persymmetric_the_primary_bins_count_forwards_and_backwards_too(detector, brief_calibration):
+    bins = noise(4, 8, 20)
+    both = [np.hstack([part, part[::-1].conj()]) / np.sqrt(2) for part in (bins[:, :4], bins[:, 4:])]
+    scores = rsstream.score(bins[:, :4], bins[:, 4:], detector, "persymmetric")
+    assert scores.statistic == pytest.approx(plain_glrt(both[0], gram(both[1]))[0], abs=1e-6)

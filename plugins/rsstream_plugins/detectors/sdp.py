@@ -36,7 +36,10 @@ class Sdp(Searching):
         self._program = _Program(sizes.pulses, self.notch)
 
     def score(self, windows: Windows) -> Scores:
-        solved = [self._program.solve(*window) for window in zip(windows.primary, windows.scatter, strict=True)]
+        primary = windows.primary
+        if windows.persymmetric:
+            primary = np.concatenate([primary, primary[:, ::-1].conj()], axis=2) / np.sqrt(2)
+        solved = [self._program.solve(*window) for window in zip(primary, windows.scatter, strict=True)]
         statistic, doppler = np.array(solved).T
         scatter, energy = packed(windows.estimate), primary_scatter(windows)
         return Scores(statistic, doppler, peak_p_value(statistic, scatter, energy, windows.layout, self.notch))

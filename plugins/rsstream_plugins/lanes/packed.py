@@ -27,6 +27,13 @@ class Packed:
         """Re + Im, (windows, N, N): the form in which the estimate goes to another process."""
         return np.moveaxis(self.values, 3, 1).reshape(-1, *self.shape[1:])[: self.count]
 
+    def mirrored(self) -> "Packed":
+        """Replace each H by (H + J conj(H) J) / 2, where J reverses the pulses."""
+        values = self.values
+        values += values[:, ::-1, ::-1].swapaxes(1, 2)
+        values *= 0.5
+        return self
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         mixed = self.folded
         mirror = mixed.transpose(0, 2, 1)

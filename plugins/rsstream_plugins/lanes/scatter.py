@@ -33,7 +33,8 @@ def secondary_scatter(windows: Windows) -> Packed:
 
 
 def primary_scatter(windows: Windows) -> Packed:
-    return Packed(_scatter(windows.frames, windows.layout.primary_runs, windows.frame, windows.index), len(windows))
+    energy = Packed(_scatter(windows.frames, windows.layout.primary_runs, windows.frame, windows.index), len(windows))
+    return energy.mirrored() if windows.persymmetric else energy
 
 
 @compiled
