@@ -27,24 +27,27 @@ class Tail:
     """A tabulated law. Call it with statistics to get their p-values; NaN stays NaN."""
 
     def __init__(self, p: np.ndarray) -> None:
-        self._log_p = np.log(np.clip(p, SMALLEST_P, 1.0))
+        p = np.clip(p, SMALLEST_P, 1.0)
+        self._table = np.stack([p, np.diff(np.log(p), append=np.log(p[-1]))], axis=1)
 
     def __call__(self, statistic: np.ndarray | float) -> np.ndarray:
         values = np.array(statistic, float, order="C")
-        _look_up_tail(self._log_p, values.reshape(-1))
-        return np.exp(values, out=values)
+        _look_up_tail(self._table, values.reshape(-1))
+        return values
 
 
 @compiled
 def _look_up_tail(table: np.ndarray, values: np.ndarray) -> None:
-    """Replace each statistic by its log p."""
+    """Replace each statistic by its p, interpolating log p. The table holds p, and the step in log p to the next."""
     for i in range(len(values)):
         bits = np.float64(values[i] / (1 - values[i])).view(np.int64)
         place, beyond = (bits >> _SPARE_BITS) - _FIRST, (bits & ((1 << _SPARE_BITS) - 1)) / (1 << _SPARE_BITS)
-        if 0 <= place < len(table) - 1:
-            values[i] = table[place] + beyond * (table[place + 1] - table[place])
+        if 0 <= place < len(table):
+            x = beyond * table[place, 1]
+            factor = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x / 24))) if abs(x) < 0.1 else math.exp(x)
+            values[i] = table[place, 0] * factor
         elif not math.isnan(values[i]):
-            values[i] = 0.0 if values[i] < 0.5 else table[-1]
+            values[i] = 1.0 if values[i] < 0.5 else table[-1, 0]
 
 
 def tabulate(law: Callable[[np.ndarray], np.ndarray]) -> Tail:

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from rsstream.core.compiled import compiled
 from rsstream.core.geometry import Layout
+from rsstream.core.windows import read_only
 
 _HUGE = 1e100  # beyond this, sums of squares come close to overflowing
 
@@ -15,10 +17,9 @@ def screen(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray |
     A window is invalid if it holds a sample that is not finite, or its frame has a dead pulse, or so many of its
     secondary bins are blank that the noise would be underestimated.
     """
-    parts = frames.reshape(-1).view(float)
+    if _all_sound(read_only(frames.view(float))):
+        return frames, None
     with np.errstate(invalid="ignore", over="ignore"):
-        if parts.min() > -_HUGE and parts.max() < _HUGE and frames[:, 0].all() and frames[:, :, 0].all():
-            return frames, None
         bad: Any = ~(abs(frames) < _HUGE).all(axis=1)
     in_primary, in_secondary = layout.count_marked(bad)
     invalid = in_primary + in_secondary > 0
@@ -26,3 +27,19 @@ def screen(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray |
     invalid |= layout.count_marked(~lit.any(axis=1))[1] > (layout.secondary + 16) // 32
     invalid |= ~(lit & ~bad[:, None]).any(axis=2).all(axis=1)[:, None]
     return np.where(bad[:, None], 0, frames) if bad.any() else frames, invalid if invalid.any() else None
+
+
+@compiled
+def _all_sound(parts: np.ndarray) -> bool:
+    """Whether (frames, N, 2 bins) are all moderate, and no first pulse or first bin holds a zero."""
+    faults = 0
+    for frame in range(len(parts)):
+        for pulse in range(parts.shape[1]):
+            row = parts[frame, pulse]
+            faults += (row[0] == 0) & (row[1] == 0)
+            for k in range(len(row)):
+                faults += not abs(row[k]) < _HUGE
+        row = parts[frame, 0]
+        for k in range(len(row) // 2):
+            faults += (row[2 * k] == 0) & (row[2 * k + 1] == 0)
+    return faults == 0

@@ -33,7 +33,9 @@ class Windows:
         return len(self.index)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Windows":
-        return Windows(self.frames, self.layout, self.frame[chosen], self.index[chosen], self._estimator, self.persymmetric)
+        return Windows(
+            self.frames, self.layout, self.frame[chosen], self.index[chosen], self._estimator, self.persymmetric
+        )
 
     @cached_property
     def primary(self) -> np.ndarray:

@@ -4,7 +4,7 @@ Nothing is ever subtracted, so one huge echo cannot spoil the windows that do no
 cut at a pivot: sums from each bin up to the pivot are stored, and the sum from the pivot to the end grows as the
 window slides. When `first` passes the pivot, the pivot jumps to `end` and the stored sums are made afresh.
 
-The sums run over tiles of 8 x 8 matrix entries, one vector each, which are then turned to lie across windows.
+The sums run over tiles of 8 x 8 or 4 x 8 matrix entries, one vector each, which are then turned to lie across windows.
 """
 
 from typing import Any
@@ -16,11 +16,12 @@ from numba.extending import intrinsic
 from rsstream import Windows, compiled
 from rsstream_plugins.lanes.packed import Packed
 from rsstream_plugins.lanes.rows import Rows, view_as
-from rsstream_plugins.lanes.vectors import LANES, VectorType, aligned_floats, inner, mac, shuffle
+from rsstream_plugins.lanes.vectors import LANES, WIDE_REGISTERS, VectorType, aligned_floats, inner, mac, shuffle
 
 SIDE = 8
-_EDGE, _TILE = VectorType(SIDE), VectorType(SIDE * SIDE)
-edges, tiles = view_as(_EDGE), view_as(_TILE)
+HEIGHT = 8 if WIDE_REGISTERS else 4  # of a tile, which must stay in the registers
+_EDGE, _UPRIGHT, _TILE = VectorType(SIDE), VectorType(HEIGHT), VectorType(HEIGHT * SIDE)
+edges, uprights, tiles = view_as(_EDGE), view_as(_UPRIGHT), view_as(_TILE)
 
 
 def plain_scatter(bins: np.ndarray) -> np.ndarray:
@@ -44,7 +45,7 @@ def _scatter(frames: np.ndarray, runs: np.ndarray, frame: np.ndarray, index: np.
     across = -(-pulses // SIDE)
     out = aligned_floats(groups * pulses * pulses * LANES).reshape(groups, pulses, pulses, LANES)
     columns = aligned_floats((end - first) * across * 2 * SIDE).reshape(end - first, across, 2, SIDE)
-    work = aligned_floats((LANES + runs.shape[1] * (longest + 2)) * SIDE * SIDE)
+    work = aligned_floats((LANES + runs.shape[1] * (longest + 2)) * HEIGHT * SIDE)
     _sum_over_bins(frames, runs, frame, index, first, columns, work, out)
     return out
 
@@ -69,8 +70,8 @@ def _reorder(order: list[int], result: VectorType) -> Any:
     return intrinsic(reorder)
 
 
-_down_rows = _reorder([row for row in range(SIDE) for _ in range(SIDE)], _TILE)
-_along_rows = _reorder(list(range(SIDE)) * SIDE, _TILE)
+_down_rows = _reorder([row for row in range(HEIGHT) for _ in range(SIDE)], _TILE)
+_along_rows = _reorder(list(range(SIDE)) * HEIGHT, _TILE)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -95,7 +96,7 @@ def _add_outer(total: Any, left: Rows, right: Rows, place: int) -> Any:
     """Add one bin's tile of Re + Im of z_i conj(z_j), which is x_i (x_j - y_j) + y_i (x_j + y_j)."""
     x, y = right[place, 0], right[place, 1]
     total = mac(total, _down_rows(left[place, 0]), _along_rows(x - y))
-    return mac(total, _down_rows(left[place, 1]), _along_rows(x + y))
+    return mac(total, _down_rows(left[place, SIDE // HEIGHT]), _along_rows(x + y))
 
 
 @inner
@@ -113,11 +114,12 @@ def _sum_over_bins(
     across = columns.shape[1]
     _split_columns(frames, origin, columns)
     count = runs.shape[1]
-    depth = (len(work) // (SIDE * SIDE) - LANES) // count
+    depth = (len(work) // (HEIGHT * SIDE) - LANES) // count
     sums, state = tiles(work, 1), np.empty((count, 3), np.int64)
-    for tile in range(across * across):
-        top, side = tile // across, tile % across
-        left, right = edges(columns, 2 * across) + 2 * top, edges(columns, 2 * across) + 2 * side
+    for tile in range(-(-pulses // HEIGHT) * across):
+        top, side = tile // across * HEIGHT, tile % across
+        left = uprights(columns, 2 * across * SIDE // HEIGHT) + (top + top // SIDE * SIDE) // HEIGHT
+        right = edges(columns, 2 * across) + 2 * side
         state[:] = -1
         for group in range(len(out)):
             for run in range(count):
@@ -142,9 +144,9 @@ def _sum_over_bins(
                         total += stored[1 + pivot - first] + after
                     sums[lane] = total
                 state[run, 0], state[run, 1], state[run, 2], stored[0] = lowest, pivot, reached, after
-            corner = (group * pulses + top * SIDE) * pulses + side * SIDE
+            corner = (group * pulses + top) * pulses + side * SIDE
             target = edges(out, LANES // SIDE) + corner * (LANES // SIDE)
-            _turn(edges(work, SIDE), target, pulses, min(SIDE, pulses - top * SIDE), min(SIDE, pulses - side * SIDE))
+            _turn(edges(work, HEIGHT), target, pulses, min(HEIGHT, pulses - top), min(SIDE, pulses - side * SIDE))
 
 
 @inner
@@ -167,7 +169,7 @@ def _turn(sums: Rows, target: Rows, pulses: int, height: int, width: int) -> Non
     """Store LANES tiles, [lane][row][column], as [row][column][lane]."""
     for row in range(height):
         for half in range(LANES // SIDE):
-            s = sums + (half * SIDE * SIDE + row)
+            s = sums + (half * SIDE * HEIGHT + row)
             turned = _transposed(s[0, 0], s[1, 0], s[2, 0], s[3, 0], s[4, 0], s[5, 0], s[6, 0], s[7, 0])
             for column in range(SIDE):
                 if column < width:

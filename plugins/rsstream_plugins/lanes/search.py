@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rsstream_plugins.lanes.rows import Rows
+from rsstream_plugins.lanes.rows import Rows, reals
 from rsstream_plugins.lanes.sturm import build_chain, find_dip
 from rsstream_plugins.lanes.trig import expand, steer
 from rsstream_plugins.lanes.vectors import Mask, Real, any_lane, inner, mac, maximum, minimum, pair, splat, where
@@ -72,7 +72,7 @@ def find_peak(numerator: Rows, denominator: Rows, grid: np.ndarray, work: Rows) 
     """Return the highest ratio, and its theta."""
     n, edge = grid.shape[1], grid[0, 0, 0]
     upper, lower, delta = work, work + n, work + 2 * n
-    theta, wanted = _best_on_grid(numerator, denominator, grid), splat(0.0) < 1.0
+    theta, wanted = _best_on_grid(numerator, denominator, grid, reals(work, 1)), splat(0.0) < 1.0
     top, top_theta = splat(-np.inf), theta
     # The chain loses precision where the circle is cut, so without a notch cut it on the side away from clutter.
     flip = (denominator[1].real < 0.0) & (splat(edge) < 1e-300)
@@ -100,8 +100,9 @@ def as_doppler(theta: Real) -> Real:
 
 
 @inner
-def _best_on_grid(numerator: Rows, denominator: Rows, grid: np.ndarray) -> Real:
-    top, theta = splat(-np.inf), splat(math.pi)
+def _best_on_grid(numerator: Rows, denominator: Rows, grid: np.ndarray, ratio: Rows) -> Real:
+    """Return the top of a parabola through the peak that looks highest. A wrong choice costs only a second round."""
+    edge, last = grid[0, 0, 0], 2 * len(grid) - 1  # the points are ratio[1] to ratio[last]
     for point in range(len(grid)):
         even, odd = 0.5 * numerator[0].real, splat(0.0)
         even_below, odd_below = 0.5 * denominator[0].real, splat(0.0)
@@ -110,10 +111,18 @@ def _best_on_grid(numerator: Rows, denominator: Rows, grid: np.ndarray) -> Real:
             even, odd = mac(even, numerator[k].real, cosine), mac(odd, numerator[k].imag, sine)
             even_below = mac(even_below, denominator[k].real, cosine)
             odd_below = mac(odd_below, denominator[k].imag, sine)
-        here, mirrored = (even - odd) / (even_below - odd_below), (even + odd) / (even_below + odd_below)
-        top, theta = maximum(top, here), where(here > top, grid[point, 0, 0], theta)
-        top, theta = maximum(top, mirrored), where(mirrored > top, 2 * math.pi - grid[point, 0, 0], theta)
-    return theta
+        ratio[1 + point] = (even - odd) / (even_below - odd_below)
+        ratio[last - point] = (even + odd) / (even_below + odd_below)
+    ratio[0], ratio[last + 1] = (ratio[2], ratio[last - 1]) if edge > 0 else (ratio[last - 1], ratio[2])
+    top, place, slope, bend = splat(-np.inf), splat(len(grid)), splat(0.0), splat(0.0)
+    for point in range(1, last + 1):
+        before, here, after = ratio[point - 1], ratio[point], ratio[point + 1]
+        height = where(maximum(before, after) > here, -np.inf, mac(here, abs(after - before), 0.1))
+        higher = height > top
+        top, place = where(higher, height, top), where(higher, point, place)
+        slope, bend = where(higher, after - before, slope), where(higher, 2.0 * here - after - before, bend)
+    shift = where(bend > 0.0, 0.5 * slope / bend, 0.0)
+    return moved(splat(edge), (place - 1.0 + shift) * (grid[1, 0, 0] - edge), edge)
 
 
 @inner

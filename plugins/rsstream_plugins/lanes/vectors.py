@@ -12,12 +12,14 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic, lower_builtin, make_attribute_wrapper, models, register_model, type_callable
 
 from rsstream import compiled
 
 LANES = 16
+_FEATURES = numba.config.CPU_FEATURES  # None, unless the user makes Numba target another CPU
+WIDE_REGISTERS = "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES)
 
 # For annotations: these values exist only inside compiled code.
 Real = Any
