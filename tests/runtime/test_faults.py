@@ -80,6 +80,7 @@ def test_a_detector_that_every_frame_kills_is_given_up(cli):
     assert "given up" in of(load(), "gap")[-1]["reason"]
 
 
+@pytest.mark.slow
 def test_a_bad_swap_leaves_the_old_detector_and_an_edited_file_is_loaded_anew(cli):
     cli.stream(f"sim:demo:bins=200 --out out.jsonl --detector {faulty('mine', 'pass')}")
     assert "SyntaxError" in cli.refusal(f"swap {plugin('broken.py', 'class :')}")

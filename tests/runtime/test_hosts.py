@@ -45,6 +45,7 @@ def assert_undisturbed():
         assert of(pipeline.records(), "frame", "target") == of(records, "frame", "target")
 
 
+@pytest.mark.slow
 def test_a_worker_joins_follows_a_swap_and_leaves(cli):
     cli.stream(f"{SOURCE} --detector {plugin('marking.py', MARKING)} --listen 127.0.0.1 --out out.jsonl")
     cli("invite run.key")

@@ -28,6 +28,7 @@ TATTLE = """
 """
 
 
+@pytest.mark.slow
 def test_it_alone_estimates_for_several_detectors_and_its_failures_are_theirs(tmp_path):
     iq = 100 * with_target(noise(1, 80, 200), 60, 5, 0.2)
     iq[16, 0] = 1e9
