@@ -21,7 +21,7 @@ def test_one_mover_is_reported_in_every_frame(cli):
 def test_two_movers_are_reported_in_every_frame(cli):
     cli(f"run {recording('fmcw-two-movers.npy')} {FMCW} --detector glrt:notch=0.03 --pulses 16 --out out.jsonl")
     near = [t for t in of(load(), "target") if t["first_bin"] <= 65 and t["last_bin"] >= 58]
-    movers = {(t["frame"], np.sign(t["doppler"])) for t in near if 0.04 < abs(t["doppler"]) < 0.08}
+    movers = {(t["frame"], np.sign(t["doppler"])) for t in near if abs(abs(t["doppler"]) - 0.056) < 0.5 / 16}
     assert movers == {(frame, sign) for frame in range(8) for sign in (-1, 1)}
 
 

@@ -42,6 +42,19 @@ def whitener_around(
 
 
 @inner
+def canceller_of(bins: np.ndarray, reference: int) -> np.ndarray:
+    """Return chol(I + Y Y^H / K)^-1 for whitened bins, (bins, N). What it leaves of a unit vector is 1 - t(f)."""
+    pulses = bins.shape[1]
+    total = np.zeros((pulses, pulses), np.complex128)
+    for i in range(pulses):
+        total[i, i] = reference
+        for j in range(i + 1):
+            for place in range(len(bins)):
+                total[i, j] += bins[place, i] * np.conj(bins[place, j])
+    return _inverse_factor(total, np.sqrt(reference))
+
+
+@inner
 def _lower_scatter(parts: np.ndarray, count: int) -> np.ndarray:
     """Return the lower triangle of Z Z^H, from the real and imaginary parts of Z's rows."""
     scatter = np.empty((len(parts), len(parts)), np.complex128)

@@ -9,9 +9,17 @@ import math
 
 import numpy as np
 
-from rsstream.cfar.background import whitener_around
+from rsstream.cfar.background import canceller_of, whitener_around
 from rsstream.cfar.findings import COLUMNS
-from rsstream.cfar.tones import MOST_TONES, basis_of, best_tone, energy_along, fit_tones, free_direction
+from rsstream.cfar.tones import (
+    MOST_TONES,
+    basis_of,
+    best_tone,
+    energy_along,
+    fit_tones,
+    free_direction,
+    likeliest_doppler,
+)
 from rsstream.core.compiled import compiled, inner, plain_int
 from rsstream.core.plan import Plan
 from rsstream.core.reports import SAME_DOPPLER
@@ -81,7 +89,7 @@ def _measure_targets(
                         whitened[place - first, i] += whitener[i, k] * frames[frame, k, place]
             while seed >= 0:
                 here = start[seed] - first
-                found = _echoes(whitener, whitened, here, primary, doppler[frame, seed], notch, surprise, echoes)
+                found = _echoes(whitener, whitened, here, shape, doppler[frame, seed], notch, surprise, echoes)
                 touched = np.zeros(size, np.bool_)
                 for echo in echoes[:found]:
                     low, high = first + int(echo[0]), first + int(echo[1])
@@ -114,14 +122,14 @@ def _echoes(
     whitener: np.ndarray,
     whitened: np.ndarray,
     seed: int,
-    primary: int,
+    shape: tuple[int, int, int],
     given: float,
     notch: float,
     surprise: float,
     out: np.ndarray,
 ) -> int:
     """Fill rows of (first, last, centroid, doppler, energy) for the echoes at a seed; return their number."""
-    pulses, none = len(whitener), plain_int(-1)
+    (primary, _, reference), pulses, none = shape, len(whitener), plain_int(-1)
     tones, direction = np.empty(MOST_TONES), np.empty(pulses, np.complex128)
     empty, window = np.empty((0, pulses), np.complex128), whitened[seed : seed + primary]
     centre, cells = (0.0, pulses / 2) if math.isnan(given) else (given, 0.34)
@@ -160,6 +168,9 @@ def _echoes(
         if vouched or energy > least or (tone == 0 and count > 1 and alone > least):
             _follow(direction, whitened, first, end, primary, out[found])
             out[found, 3] = _wrapped(tones[tone])
+            if tones_fitted > count and abs(out[found, 3]) >= notch:
+                likeliest = _wrapped(likeliest_doppler(whitener, canceller_of(bins, reference), tones[tone]))
+                out[found, 3] = likeliest if abs(likeliest) >= notch else out[found, 3]
             found += 1
     return found
 

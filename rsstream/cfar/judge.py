@@ -18,7 +18,7 @@ class Judge:
         self._decision.prepare(plan.sizes)
         self.watch = Watch(label, plan, coherence, spread)
 
-    def candidates(self, first: int, first_pulse: int, findings: Findings) -> list[list[Target]]:
+    def candidates(self, first: int, first_pulse: float, findings: Findings) -> list[list[Target]]:
         """Return those of each frame."""
         frames: list[list[Target]] = [[] for _ in findings.counts]
         for frame, *measured in findings.candidates.tolist():
@@ -32,7 +32,7 @@ class Judge:
             raise RunError(f"the decision {self._name} must return a list of rsstream.Target")
         return targets
 
-    def _target(self, frame: int, pulse: int, *measured: float) -> Target:
+    def _target(self, frame: int, pulse: float, *measured: float) -> Target:
         first_bin, last_bin, centroid, doppler, energy, statistic, p_value = measured
         radar, sizes, offset = self._plan.radar, self._plan.sizes, self._plan.first_bin
         known_doppler = None if math.isnan(doppler) else doppler

@@ -111,3 +111,29 @@ def fit_tones(whitener: np.ndarray, bins: np.ndarray, tones: np.ndarray, least: 
                 basis = basis_of(whitener, tones, plain_int(count), tone)
                 tones[tone] = best_tone(whitener, bins, basis, tones[tone], 0.34, plain_int(2))[0]
     return count
+
+
+@inner
+def likeliest_doppler(whitener: np.ndarray, canceller: np.ndarray, doppler: float) -> float:
+    """Return the nearest peak of the likelihood ratio, within half a cell; the given Doppler if there is none.
+
+    Several tones that share one echo, spread in Doppler, each lie to a side of it. This peak lies at its middle.
+    """
+    pulses, points = len(whitener), 17
+    direction, left = np.empty(pulses, np.complex128), np.empty(points)
+    empty, step = np.empty((0, pulses), np.complex128), 1 / (pulses * (points - 1))
+    for point in range(points):
+        free_direction(whitener, doppler + (point - points // 2) * step, empty, direction)
+        left[point] = 0.0
+        for i in range(pulses):
+            total = 0j
+            for k in range(i + 1):
+                total += canceller[i, k] * direction[k]
+            left[point] += total.real**2 + total.imag**2
+    at = points // 2
+    while 0 < at < points - 1 and min(left[at - 1], left[at + 1]) < left[at]:
+        at += 1 if left[at + 1] < left[at - 1] else -1
+    if not 0 < at < points - 1:
+        return doppler
+    bend = max(left[at - 1] + left[at + 1] - 2 * left[at], 1e-300)
+    return doppler + (at - points // 2 + 0.5 * (left[at - 1] - left[at + 1]) / bend) * step

@@ -8,8 +8,8 @@ RunName = Annotated[str | None, typer.Option("--name", help="Which run; not need
 
 
 def change(name: str | None, command: str, old: str | None = None, new: str | None = None) -> None:
-    from rsstream.core.notices import print_once
-    from rsstream.monitor.wording import change_line, printable
+    from rsstream.core.notices import print_once, printable
+    from rsstream.monitor.wording import change_line
     from rsstream.runtime.control import detector_request, request
     from rsstream.runtime.runfile import find_run
 

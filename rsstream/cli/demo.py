@@ -19,7 +19,7 @@ Try next:
   rsstream run sim:demo       stream until stopped; then, in another terminal:
   rsstream monitor            watch it
   rsstream swap mrs           change its detector (or add, remove, status, stop)
-  rsstream run FILE.npy       play your own recording (--help has the options)
+  rsstream inspect FILE       see how to play your own recording
   rsstream plugins            list the stages and their parameters"""
 
 

@@ -7,18 +7,17 @@ from contextlib import suppress
 from typing import Any
 
 from rsstream.cli.demo import Demo
-from rsstream.core.settings import make_settings
+from rsstream.core.options import gather_settings
 from rsstream.monitor.terminal import PlainView, terminal_view
 from rsstream.runtime.supervisor import Supervisor
 from rsstream.transport.wire import unpack_records
 
 
 def launch(options: dict[str, Any]) -> int:
-    demo = None if "source" in options else Demo(options)
+    demo = None if options.keys() & {"source", "settings"} else Demo(options)
     notices: deque[tuple[str, str, float | None]] = deque()
-    supervisor = Supervisor(
-        make_settings(**(demo.options if demo else options)), lambda *notice: notices.append(notice)
-    )
+    settings = gather_settings(demo.options if demo else options)
+    supervisor = Supervisor(settings, lambda *notice: notices.append(notice))
     interrupted = threading.Event()
 
     def interrupt(*_: object) -> None:

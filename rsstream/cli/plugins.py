@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rsstream.monitor.wording import printable
+from rsstream.core.notices import printable
 
 if TYPE_CHECKING:
     from rsstream.core.registry import Recipe

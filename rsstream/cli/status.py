@@ -4,7 +4,8 @@ from typing import Annotated
 import typer
 
 from rsstream.cli.attach import RunName, ask
-from rsstream.monitor.wording import count, counts_line, printable
+from rsstream.core.notices import printable
+from rsstream.monitor.wording import count, counts_line
 
 
 def status(

@@ -1,6 +1,7 @@
 from rsstream.cli.attach import RunName, ask
 from rsstream.core.errors import RunError
-from rsstream.monitor.wording import printable, summary_lines
+from rsstream.core.notices import printable
+from rsstream.monitor.wording import summary_lines
 
 
 def stop(name: RunName = None) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from rsstream.cli.attach import RunName
-from rsstream.monitor.wording import printable
+from rsstream.core.notices import printable
 
 
 def worker(

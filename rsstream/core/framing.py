@@ -10,7 +10,7 @@ class Frames:
     """Consecutive frames, with no pulse missing between them."""
 
     first: int
-    first_pulse: int  # counted from the start of the stream, lost pulses included
+    first_pulse: float  # PRIs from the start of the stream, lost pulses and silences included
     iq: np.ndarray  # (frames, N, samples)
 
     def __len__(self) -> int:
@@ -27,7 +27,7 @@ class Framer:
         self.pulses = pulses
         self.frames = 0  # numbered so far, lost ones included
         self.unused = 0  # pulses at the ends of bursts, too few for a frame
-        self._next_pulse = 0
+        self._next_pulse: float = 0
         self._held: list[np.ndarray] = []
 
     def push(self, iq: np.ndarray) -> Frames | None:
@@ -45,10 +45,10 @@ class Framer:
         self._next_pulse += used
         return frames
 
-    def interrupt(self, lost: int = 0) -> range:
+    def interrupt(self, lost: int = 0, idle: float = 0.0) -> range:
         """End a burst, or with `lost` pulses mark a gap. Return the numbers of the frames lost."""
         held, self._held = sum(map(len, self._held)), []
-        self._next_pulse += held + lost
+        self._next_pulse += held + lost + round(idle * 2**16) / 2**16  # so that sums are exact, in any order
         if not lost:
             self.unused += held
             return range(0)

@@ -11,10 +11,15 @@ Listener = Callable[[str, str, float | None], None]
 _said: set[str] = set()
 
 
+def printable(text: str) -> str:
+    """Keep a label or a file's name from acting on the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
 def print_once(level: str, text: str, done: float | None) -> None:
     if text not in _said:
         _said.add(text)
-        print(f"rsstream: {'warning: ' if level == 'warning' else ''}{text}", file=sys.stderr)
+        print(f"rsstream: {'warning: ' if level == 'warning' else ''}{printable(text)}", file=sys.stderr)
 
 
 _listeners: list[Listener] = [print_once]

@@ -7,9 +7,9 @@ from rsstream.core.errors import InputError
 from rsstream.core.fronts import FrontChain
 from rsstream.core.geometry import Layout, Sizes
 from rsstream.core.notices import notify
-from rsstream.core.radar import Radar
+from rsstream.core.radar import SPEED_OF_LIGHT, Radar
 from rsstream.core.registry import Recipe, find
-from rsstream.core.settings import USUAL_SECONDARY, Settings
+from rsstream.core.settings import RADAR_OPTIONS, USUAL_SECONDARY, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,9 @@ class Plan:
 
     @classmethod
     def resolve(cls, settings: Settings, raw: Radar) -> Self:
-        raw = replace(raw, **settings.given("pri", "carrier", "sample_rate"))
+        raw = replace(raw, **{key: v for key, v in settings.given(*RADAR_OPTIONS).items() if not getattr(raw, key)})
+        if raw.burst is not None and raw.burst < settings.pulses:
+            raise InputError(f"bursts of {raw.burst} pulses hold no frame of {settings.pulses}; lower --pulses")
         if raw.pulses is not None and raw.pulses < settings.pulses:
             raise InputError(
                 f"the data has {raw.pulses} pulses, too few for a frame of {settings.pulses}; lower --pulses, or "
@@ -53,7 +55,20 @@ class Plan:
         if settings.secondary is None and layout.secondary == most < USUAL_SECONDARY:
             notify(f"{USUAL_SECONDARY} secondary bins do not fit {chain.bins} range bins; using K = {most}")
         sizes = replace(sizes, primary=layout.primary, secondary=layout.secondary)
-        return cls(raw, chain.radar, chain.recipes, chain.first_bin, chain.bins, layout, sizes, settings.pfa)
+        radar = chain.radar
+        if settings.delay:
+            if raw.sample_rate is None:
+                raise InputError("--delay is in samples, so it needs their rate; give --sample-rate HZ")
+            radar = replace(radar, offset_m=radar.offset_m - settings.delay * SPEED_OF_LIGHT / (2 * raw.sample_rate))
+        return cls(raw, radar, chain.recipes, chain.first_bin, chain.bins, layout, sizes, settings.pfa)
+
+    @property
+    def frames(self) -> int | None:
+        """How many the source holds, where it says."""
+        raw, size = self.raw, self.sizes.pulses
+        if raw.pulses is None or raw.burst is None:
+            return raw.pulses and raw.pulses // size
+        return raw.pulses // raw.burst * (raw.burst // size) + raw.pulses % raw.burst // size
 
     @property
     def estimate_bytes(self) -> int:

@@ -15,9 +15,11 @@ class Radar:
     samples: int  # in one pulse; after the front ends these are the range bins
     real: bool = False  # the samples have no Q part
     pulses: int | None = None  # in the whole stream
+    burst: int | None = None  # pulses between two breaks, where they come regularly
     pri: float | None = None  # s from one pulse to the next
     carrier: float | None = None  # Hz
     sample_rate: float | None = None  # Hz
+    slope: float | None = None  # Hz/s, of an FMCW radar's sweep
     bin_m: float | None = None  # m from one bin to the next
     offset_m: float = 0.0  # range of bin 0
     approach_sign: int = 1  # the sign of an approaching target's Doppler
@@ -37,6 +39,7 @@ class Pulses:
 
     iq: np.ndarray  # (pulses, samples)
     lost: int = 0  # pulses missing before these; 0 for the start of a new burst
+    idle: float = 0.0  # PRIs before these in which the radar sent nothing
 
 
 class Truth(NamedTuple):

@@ -12,7 +12,16 @@ from rsstream.core.errors import InputError, choices
 MOST_PULSES = 128
 MOST_FRAME_BYTES = 256 << 20
 USUAL_SECONDARY = 128
-RECORDING_OPTIONS = ("variable", "axes", "channel", "unwrap", "skip")
+RECORDING_OPTIONS = (
+    *("variable", "axes", "channel", "unwrap", "skip", "swap_iq", "transmitters", "transmitter", "burst"),
+    *("dtype", "samples", "channels", "header", "offset", "parts", "lanes", "cfg"),
+)
+RADAR_OPTIONS = ("pri", "carrier", "sample_rate")
+# Those that decide which targets come of given samples.
+PROCESSING_OPTIONS = (
+    *("front", "window", "covariance", "detector", "decision"),
+    *("pulses", "primary", "secondary", "guard", "stride", "bins", "pfa", "delay"),
+)
 _SYNONYMS = {"detectors": "detector", "fronts": "front", "sinks": "sink"}
 
 
@@ -86,6 +95,9 @@ class Settings(pydantic.BaseModel):
     listen: Annotated[str, BeforeValidator(_as_address)] | None = None
     timeout: Positive = 5.0
     fast: bool = False
+    live: bool = False
+    web: bool = False
+    web_port: int | None = Field(None, ge=0, le=65535)
     name: Annotated[str, BeforeValidator(_as_name)] | None = None
     out: Text | None = None
     force: bool = False
@@ -98,11 +110,28 @@ class Settings(pydantic.BaseModel):
     channel: Index | None = None
     unwrap: str | None = None
     skip: Index | None = None
+    swap_iq: bool | None = None
+    transmitters: Count | None = None
+    transmitter: Index | None = None
+    burst: Count | None = None
+    dtype: str | None = None
+    samples: Count | None = None
+    channels: Count | None = None
+    header: Index | None = None
+    offset: Index | None = None
+    parts: bool | None = None
+    lanes: Count | None = None
+    cfg: Text | None = None
+    delay: float | None = None
 
     def outside(self, offset: int) -> list[Any] | None:
         """Return the host and port of one of the three links that other hosts reach. Port 0 is any free one."""
         host, _, port = (self.listen or "").partition(":")
         return [host, int(port or 0) and int(port) + offset] if host else None
+
+    def changed(self, *names: str) -> dict[str, Any]:
+        """Return those of these that are not at their defaults."""
+        return self.model_dump(mode="json", include=set(names), exclude_defaults=True)
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
@@ -112,9 +141,15 @@ def option(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def plain_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Return those that were given, each by its one name. None stands for the default."""
+    return {_SYNONYMS.get(key, key): value for key, value in options.items() if value is not None}
+
+
 def make_settings(**options: Any) -> Settings:
-    """Check the options; None stands for the default."""
-    values = {_SYNONYMS.get(key, key): value for key, value in options.items() if value is not None}
+    values = plain_options(options)
+    if values.get("fast") is True and values.get("live") is True:
+        raise InputError("--fast and --live contradict each other; keep one")
     for key in values:
         if key not in Settings.model_fields:
             raise InputError(f"there is no option {key!r}; {choices(key, Settings.model_fields)}")

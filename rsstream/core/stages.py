@@ -33,6 +33,14 @@ class Source(Plugin, ABC):
         """Return the targets that these pulses really hold, or None where that is not known."""
         return None
 
+    def stored_options(self) -> dict[str, Any]:
+        """Return options of `run` that a recording carries with it, as defaults. Called in place of `open`."""
+        return {}
+
+    def inspect(self) -> tuple[list[str], list[dict[str, Any]]]:
+        """Return lines that describe a recording, and the options of each way to read it. In place of `open`."""
+        return [], [{}]
+
     def close(self) -> None:
         """Release what `open` took."""
 
@@ -124,6 +132,8 @@ class Sink(Plugin, ABC):
     """Takes the records of a run, from `run` to `summary`."""
 
     kind = "sink"
+    # True to be given the source's pulses too. Even a live run then waits for this sink, if it must.
+    takes_pulses: ClassVar[bool] = False
 
     def prepare(self) -> None:
         """Raise InputError if writing would not work. The run may yet be refused, so change nothing."""
@@ -131,6 +141,9 @@ class Sink(Plugin, ABC):
     @abstractmethod
     def write(self, record: dict[str, Any]) -> None:
         """Take one record."""
+
+    def write_pulses(self, pulses: np.ndarray | Pulses) -> None:
+        """Take whole frames, as a source would yield them. They may come before or after their records."""
 
     def flush(self) -> None:
         """Make what was written visible. Called many times a second."""

@@ -3,6 +3,8 @@
 import sys
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 from rich import box
@@ -13,8 +15,9 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from rsstream.core.notices import listening, printable
 from rsstream.monitor import wording
-from rsstream.monitor.wording import Record, printable
+from rsstream.monitor.wording import Record
 
 _LISTED_TARGETS = 200  # a recording's first targets are all printed; after them, only a sample
 _SHOWN_TARGETS = 8
@@ -22,6 +25,19 @@ _SHOWN_TARGETS = 8
 
 def terminal_view() -> "PlainView":
     return PanelView() if sys.stdout.isatty() and not Console().is_dumb_terminal else PlainView()
+
+
+@contextmanager
+def showing_progress() -> Iterator["PlainView"]:
+    """Show the notices of work that is done in this process."""
+    with terminal_view() as view:
+
+        def show(level: str, text: str, done: float | None) -> None:
+            view.notice(level, text, done)
+            view.draw()
+
+        with listening(show):
+            yield view
 
 
 class PlainView:

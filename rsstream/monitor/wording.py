@@ -5,11 +5,6 @@ from typing import Any
 Record = dict[str, Any]
 
 
-def printable(text: str) -> str:
-    """Keep a label or a file's name from acting on the terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

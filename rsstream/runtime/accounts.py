@@ -128,10 +128,10 @@ def gap_record(label: str | None, first: int, end: int, state: str, reason: str)
     return {"type": "gap", "detector": label, **frames, "state": state, "reason": reason}
 
 
-def checked_tags(first_pulse: int, ready: float, truth: np.ndarray | None) -> dict[str, Any]:
+def checked_tags(first_pulse: float, ready: float, truth: np.ndarray | None, **_: Any) -> dict[str, Any]:
     """Return what travels with a batch from the source. Raise TypeError or ValueError if it is malformed."""
     rows = None if truth is None else np.asarray(truth, float).reshape(-1, 4)
-    return {"first_pulse": int(first_pulse), "ready": float(ready), "truth": rows}
+    return {"first_pulse": float(first_pulse), "ready": float(ready), "truth": rows}
 
 
 def _by_frame(truth: np.ndarray | None) -> dict[int, list[list[float]]] | None:

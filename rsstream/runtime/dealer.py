@@ -38,8 +38,7 @@ class Dealer:
         self._workers: dict[str, int] = {}  # their versions
         self._answers: dict[str, list[tuple[int, Any]]] = {}  # estimates or reasons, until the worker is done
 
-    @staticmethod
-    def admits(sender: str, kind: str) -> bool:
+    def admits(self, sender: str, kind: str) -> bool:
         return sender == SINK or kind in _FROM_WORKERS
 
     def room(self) -> int | None:

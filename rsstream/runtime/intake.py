@@ -30,6 +30,11 @@ class Batch:
     frames: Frames
     ready: float  # by the clock, when its last pulse was there
     truth: np.ndarray | None  # rows of frame, first bin, last bin and Doppler
+    raw: np.ndarray | None = None  # the frames before the front ends, if a sink records them
+
+    @property
+    def size(self) -> int:
+        return self.frames.iq.nbytes + (0 if self.raw is None else self.raw.nbytes)
 
 
 @dataclass(frozen=True)
@@ -53,8 +58,8 @@ class Intake:
         self._clapper.setblocking(False)
         self._thread = threading.Thread(target=self._run, name="intake", daemon=True)
 
-    def start(self) -> None:
-        self._began = time.monotonic()
+    def start(self, keep_raw: bool) -> None:
+        self._keep_raw, self._began = keep_raw, time.monotonic()
         self._thread.start()
 
     def stop(self, wait: float = 0.0) -> None:
@@ -91,12 +96,12 @@ class Intake:
             item = self._items.popleft()
             if not isinstance(item, Batch):
                 return item
-            batches, size = [item], item.frames.iq.nbytes
+            batches, size = [item], item.size
             while self._items and isinstance(later := self._items[0], Batch) and _follows(batches[-1], later):
-                if size + later.frames.iq.nbytes > _BATCH_BYTES // 2:
+                if size + later.size > _BATCH_BYTES // 2:
                     break
                 batches.append(later)
-                size += later.frames.iq.nbytes
+                size += later.size
                 self._items.popleft()
             self._bytes -= size
             self._room.notify()
@@ -105,7 +110,8 @@ class Intake:
         iq = np.concatenate([batch.frames.iq for batch in batches])
         truths = [batch.truth for batch in batches if batch.truth is not None]
         frames = Frames(item.frames.first, item.frames.first_pulse, iq)
-        return Batch(frames, batches[-1].ready, np.concatenate(truths) if truths else None)
+        raws = [batch.raw for batch in batches if batch.raw is not None]
+        return Batch(frames, batches[-1].ready, *(np.concatenate(some) if some else None for some in (truths, raws)))
 
     def _run(self) -> None:
         try:
@@ -125,7 +131,7 @@ class Intake:
         for chunk in read_pulses(self._source, plan.raw):
             self._enter("")
             if isinstance(chunk, Pulses):
-                lost, chunk = self._framer.interrupt(chunk.lost), chunk.iq
+                lost, chunk = self._framer.interrupt(chunk.lost, chunk.idle), chunk.iq
                 if lost:
                     self._put(range(lost.start, min(lost.stop, limit)))
             frames = self._framer.push(chunk)
@@ -148,22 +154,23 @@ class Intake:
         self._enter("")
         # A copy, since the source or a front end may use its buffer again while these frames are still in flight.
         frames, truth = Frames(raw.first, raw.first_pulse, iq.copy()), self._truth(raw)
+        kept = raw.iq.astype(float if self._plan.raw.real else complex) if self._keep_raw else None
         if not self._paced or self._plan.raw.pri is None:
-            return Batch(frames, time.time(), truth)
+            return Batch(frames, time.time(), truth, kept)
         due = self._began + (raw.first_pulse + iq.shape[0] * iq.shape[1]) * self._plan.raw.pri
         self._stopped.wait(due - time.monotonic())
         late = time.monotonic() - due
         if late > _LATE_SECONDS and not self._warned:
             self._warned = True
             notify("the source cannot keep real time on this machine; use fewer bins, or --fast", warning=True)
-        return Batch(frames, time.time() - late, truth)
+        return Batch(frames, time.time() - late, truth, kept)
 
     def _truth(self, frames: Frames) -> np.ndarray | None:
         plan, rows = self._plan, []
         if plan.radar.samples != plan.raw.samples:  # the front ends have renumbered the bins
             return None
         for k in range(len(frames)):
-            targets = self._source.truth(frames.first_pulse + k * plan.sizes.pulses, plan.sizes.pulses)
+            targets = self._source.truth(int(frames.first_pulse) + k * plan.sizes.pulses, plan.sizes.pulses)
             if targets is None:
                 return None
             rows += [(frames.first + k, *t) for t in targets if t[1] >= plan.first_bin > t[0] - plan.bins]
@@ -175,7 +182,7 @@ class Intake:
             if self._stopped.is_set():
                 return
             self._items.append(item)
-            self._bytes += item.frames.iq.nbytes if isinstance(item, Batch) else 0
+            self._bytes += item.size if isinstance(item, Batch) else 0
         with suppress(BlockingIOError):
             self._clapper.send(b"!")
 

@@ -21,7 +21,7 @@ from rsstream.core.plan import Plan
 from rsstream.core.radar import Pulses, Radar
 from rsstream.core.registry import find
 from rsstream.core.reports import Target
-from rsstream.core.settings import RECORDING_OPTIONS, Settings, make_settings, option
+from rsstream.core.settings import RADAR_OPTIONS, RECORDING_OPTIONS, Settings, make_settings, option
 from rsstream.core.sources import open_source, read_pulses, source_recipe
 from rsstream.core.windows import Scores
 
@@ -93,6 +93,7 @@ def detect(
     pri: float | None = None,
     carrier: float | None = None,
     sample_rate: float | None = None,
+    delay: float | None = None,
 ) -> Detection:
     """Find the targets in (pulses, samples), as a stream would. The keywords are the options of `rsstream run`."""
     settings = make_settings(**{name: value for name, value in locals().items() if name != "iq"})
@@ -126,16 +127,19 @@ def detect(
 def read(path: Spec, **options: Any) -> Recording:
     """Read a whole recording. The keywords are the options that choose from one: variable, axes, channel, ..."""
     settings = make_settings(source=path, **options)
-    known = (*RECORDING_OPTIONS, "pri", "carrier", "sample_rate")
+    known = (*RECORDING_OPTIONS, *RADAR_OPTIONS)
     for name in options.keys() - known:
         raise InputError(f"read does not take {option(name)}; it takes {', '.join(known)}")
     source, radar = open_source(settings, source_recipe(settings))
     with closing(source):
         if source.timing != "recorded":
             raise InputError(f"{path} never ends, so it cannot be read whole; stream it with rsstream.Pipeline")
-        chunks = [chunk.iq if isinstance(chunk, Pulses) else chunk for chunk in read_pulses(source, radar)]
-    iq = np.concatenate(chunks) if chunks else np.empty((0, radar.samples), complex)
-    return Recording(iq, *(getattr(settings, name) or getattr(radar, name) for name in known[-3:]))
+        chunks = list(read_pulses(source, radar))
+    if any(isinstance(chunk, Pulses) for chunk in chunks):
+        notify(f"{path} has breaks between its pulses, which an array cannot show; a run keeps them", warning=True)
+    parts = [chunk.iq if isinstance(chunk, Pulses) else chunk for chunk in chunks]
+    iq = np.concatenate(parts) if parts else np.empty((0, radar.samples), complex)
+    return Recording(iq, *(getattr(radar, name) for name in RADAR_OPTIONS))
 
 
 def _numbers(values: ArrayLike, name: str) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rsstream.core.errors import RunError, one_line
+from rsstream.core.radar import Pulses
 from rsstream.core.registry import Recipe
 from rsstream.core.stages import Sink
 from rsstream.transport.link import Link
@@ -37,6 +38,13 @@ class Outlets:
         self._launcher.send("records", packed=packed)
         self._monitors.send("records", packed=packed, before=self._published)
         self._published += len(records)
+
+    @property
+    def recording(self) -> bool:
+        return any(sink.takes_pulses for _, sink in self._sinks)
+
+    def write_pulses(self, pulses: np.ndarray | Pulses) -> None:
+        self._each(lambda sink: sink.write_pulses(pulses) if sink.takes_pulses else None)
 
     def show_health(self, health: dict[str, Any]) -> None:
         self._launcher.send("health", health=health)

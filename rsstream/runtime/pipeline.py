@@ -3,12 +3,17 @@
 import os
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any, Self
 
-from rsstream.core.errors import RunError
+from numpy.typing import ArrayLike
+
+from rsstream.core.errors import InputError, RunError
 from rsstream.core.notices import print_once
-from rsstream.core.settings import make_settings
+from rsstream.core.options import gather_settings
+from rsstream.core.radar import Radar
 from rsstream.runtime.control import detector_request, request
+from rsstream.runtime.feed import Feeder
 from rsstream.runtime.supervisor import Supervisor
 from rsstream.transport.wire import unpack_records
 
@@ -19,11 +24,17 @@ class Pipeline:
     """A stream in separate processes. The keywords are the options of `rsstream run`.
 
     `detectors`, `front` and `sink` take one spec or a list. Use it in a `with` block, which starts the stream,
-    and at its end stops it.
+    and at its end stops it. Given a `Radar` for its source, it takes its pulses from `feed`.
     """
 
-    def __init__(self, source: Spec = "sim:demo", **options: Any) -> None:
-        self._supervisor = Supervisor(make_settings(source=source, **options), print_once)
+    def __init__(self, source: Spec | Radar | None = None, **options: Any) -> None:
+        self._radar = source if isinstance(source, Radar) else None
+        if self._radar is None:
+            settings = gather_settings({"source": source, **options})
+        else:
+            settings = gather_settings({**options, "source": "sim:demo"}).model_copy(update={"source": "feed"})
+        self._supervisor = Supervisor(settings, print_once, self._radar and asdict(self._radar))
+        self._feeder: Feeder | None = None
         self._started = self._reported = False
         self._unread: deque[dict[str, Any]] = deque()
 
@@ -39,19 +50,37 @@ class Pipeline:
                 raise
             if self._supervisor.error and self._supervisor.summary is None:
                 raise self._supervisor.error
+            if self._radar is not None:
+                run = self._supervisor
+                self._feeder = Feeder(self._radar, run.file.keys, run.endpoints["source"], run.ended.is_set)
         return self
 
-    def records(self) -> Iterator[dict[str, Any]]:
-        """Yield every record not yet read, through to the summary. Raise RunError after it if the run failed."""
+    def feed(self, iq: ArrayLike, lost: int | None = None) -> None:
+        """Give the run (pulses, samples), or one pulse. Call it from the thread that will stop the run.
+
+        `lost` says how many pulses are missing before these; 0 starts a new burst. It waits for detectors that
+        have fallen behind, unless the run is `live`.
+        """
+        if self._radar is None:
+            raise InputError("this run has its own source; to feed one, make it as Pipeline(rsstream.Radar(samples=N))")
+        if (feeder := self.start()._feeder) is None:
+            raise RunError("the run has ended, and takes no more pulses")
+        feeder.feed(iq, lost)
+
+    def records(self, wait: bool = True) -> Iterator[dict[str, Any]]:
+        """Yield every record not yet read, through to the summary, or without `wait` those that there are now.
+
+        Raise RunError after the summary if the run failed.
+        """
         self.start()
         while True:
             while self._unread:
                 yield self._unread.popleft()
-            packed = self._supervisor.records.get()
+            packed = self._supervisor.records.get(None if wait else 0)
             if packed is None:
                 break
             self._unread.extend(unpack_records(packed))
-        if self._supervisor.error:
+        if self._supervisor.error and self._supervisor.records.ended:
             self._reported = True
             raise self._supervisor.error
 
@@ -76,14 +105,17 @@ class Pipeline:
         if not self._started:
             return None
         try:
-            if not self._supervisor.ended.is_set():
+            if self._feeder is not None:
+                self._feeder.end()
+                self._supervisor.ended.wait()
+            elif not self._supervisor.ended.is_set():
                 request(self._supervisor.file, "stop")
         except RunError:
             pass  # it was ending anyway
         except BaseException:
             self._interrupt()
             raise
-        self._supervisor.ended.wait()
+        self._await_end()
         return self._supervisor.summary
 
     def __enter__(self) -> Self:
@@ -102,4 +134,10 @@ class Pipeline:
 
     def _interrupt(self) -> None:
         self._supervisor.interrupt()
+        self._await_end()
+
+    def _await_end(self) -> None:
         self._supervisor.ended.wait()
+        if self._feeder is not None:
+            self._feeder.close()
+            self._feeder = None

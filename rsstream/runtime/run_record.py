@@ -1,9 +1,12 @@
 """The first record of a run: its settings, as they were resolved."""
 
+from pathlib import Path
 from typing import Any
 
 import rsstream
-from rsstream.core.settings import RECORDING_OPTIONS, Settings
+from rsstream.core.pipeline_file import anchored
+from rsstream.core.plan import Plan
+from rsstream.core.settings import PROCESSING_OPTIONS, RECORDING_OPTIONS, Settings
 
 FORMAT = 1
 
@@ -17,7 +20,8 @@ def run_record(
     notices: dict[str, list[str]],
 ) -> dict[str, Any]:
     raw, radar, first = plan["raw"], plan["radar"], plan["first_bin"]
-    lengths = [settings.frames, raw["pulses"] and raw["pulses"] // settings.pulses]
+    resolved = Plan.from_fields(plan)
+    lengths = [settings.frames, resolved.frames]
     return {
         "type": "run",
         "format": FORMAT,
@@ -28,10 +32,14 @@ def run_record(
         "seed": settings.seed,
         "frames": min(filter(None, lengths), default=None),
         "mode": "live" if live else "lossless",
-        **{key: raw[key] for key in ("samples", "pri", "carrier", "sample_rate")},
+        **{key: raw[key] for key in ("samples", "real", "pri", "carrier", "sample_rate")},
+        "geometry": {key: raw[key] for key in ("slope", "bin_m", "offset_m", "approach_sign")},
+        "options": anchored(settings.changed(*PROCESSING_OPTIONS), Path.cwd()),
         "front": list(settings.front),
         "bins": [first, first + plan["bins"] - 1],
         "bin_m": radar["bin_m"],
+        "offset_m": radar["offset_m"],
+        "mps_per_doppler": resolved.radar.range_rate_mps(1.0),
         "window": settings.window,
         **plan["sizes"],
         "pfa": plan["pfa"],

@@ -13,6 +13,7 @@ import numpy as np
 from rsstream.cfar.findings import Findings
 from rsstream.cfar.judge import Judge
 from rsstream.core.plan import Plan
+from rsstream.core.radar import Pulses
 from rsstream.core.registry import Recipe
 from rsstream.runtime.accounts import STATES, Accounts, Tally, checked_tags, gap_record
 from rsstream.runtime.ordering import Ordering, Outcome
@@ -80,7 +81,7 @@ class _SinkStage:
             self._source.send("share", seconds=shared)
         for lane, version, facts in lanes:
             self._tell_source(lane, version, facts, None)
-        self._source.send("start")
+        self._source.send("start", recording=self._outlets.recording)
         self._began = time.monotonic()
         self._post.control.send("started")
 
@@ -140,6 +141,11 @@ class _SinkStage:
         unwritten = [gap_record(None, first, end, "dropped", "samples were lost before they reached the source")]
         for lane, seat in self._seats.items():
             self._hold(lane, Outcome(first, end, "lost", seat.judge.label, unwritten))
+
+    def on_pulses(self, _: str, iq: np.ndarray, pause: list[Any] | None) -> None:
+        assert self._source is not None
+        self._outlets.write_pulses(iq if pause is None else Pulses(iq, *pause))
+        self._source.send("recorded", size=iq.nbytes)
 
     def on_count(self, _: str, frames: int, malformed: int) -> None:
         self._frames, self._malformed = max(self._frames, frames), malformed

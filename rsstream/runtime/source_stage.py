@@ -4,13 +4,18 @@ import time
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from rsstream.core.errors import RunError, reason_for
+import numpy as np
+
+from rsstream.core.errors import InputError, RunError, reason_for
 from rsstream.core.plan import Plan
+from rsstream.core.radar import Pulses
 from rsstream.core.registry import Recipe
 from rsstream.core.settings import Settings, make_settings
 from rsstream.core.sources import open_source
 from rsstream.runtime.dealer import SINK, Dealer
+from rsstream.runtime.feed import FEEDER, FedSource
 from rsstream.runtime.intake import Batch, End, Intake
+from rsstream.runtime.tap import Tap
 
 if TYPE_CHECKING:
     from rsstream.runtime.stage import Post
@@ -31,23 +36,36 @@ class _Setup:
         self._post = post
         self.stage: _SourceStage | None = None
 
-    def on_configure(self, _: str, settings: dict[str, Any], recipe: dict[str, Any]) -> None:
-        asked = make_settings(**settings)
-        source, radar = open_source(asked, Recipe(**recipe))
+    def on_configure(
+        self, _: str, settings: dict[str, Any], recipe: dict[str, Any] | None, fed: dict[str, Any] | None
+    ) -> None:
+        asked, feed = make_settings(**settings), FedSource(fed) if fed else None
+        source, radar = (feed, feed.open()) if feed else open_source(asked, Recipe(**recipe or {}))
         plan = Plan.resolve(asked, radar)
-        paced = source.timing == "simulated" and not asked.fast and plan.raw.pri is not None
-        live = paced or (source.timing == "live" and not asked.fast)
-        self.stage = _SourceStage(self._post, Intake(source, plan, paced, asked.frames), plan, live, asked)
+        if asked.live and source.timing != "live" and plan.raw.pri is None:
+            raise InputError("--live plays a recording at its own pace, which is not known; give --pri")
+        live = asked.live or not (asked.fast or feed or source.timing == "recorded")
+        live &= source.timing == "live" or plan.raw.pri is not None
+        intake = Intake(source, plan, live and source.timing != "live", asked.frames)
+        self.stage = _SourceStage(self._post, intake, plan, live, asked, feed)
         link = self.stage.link
         self._post.control.send("opened", plan=asdict(plan), endpoint=link.endpoint, port=link.port, live=live)
 
 
 class _SourceStage(Dealer):
-    def __init__(self, post: "Post", intake: Intake, plan: Plan, live: bool, settings: Settings) -> None:
+    def __init__(
+        self, post: "Post", intake: Intake, plan: Plan, live: bool, settings: Settings, feed: FedSource | None
+    ) -> None:
         super().__init__(post.network.listen(settings.outside(1)), plan, live, settings.timeout)
         self._post, self._intake, self._reported = post, intake, 0.0
         self._batch: Batch | None = None  # taken from the intake, but not all admitted
         self._started = self._ended = self._stopping = False
+        self._tap, self._feed, self._taken = Tap(self.link), feed, 0
+
+    def admits(self, sender: str, kind: str) -> bool:
+        if kind in ("feed", "fed"):
+            return sender == FEEDER and self._feed is not None
+        return super().admits(sender, kind)
 
     def run(self) -> None:
         while self._post.turn(self, self._intake.bell.fileno()):
@@ -59,12 +77,12 @@ class _SourceStage(Dealer):
             self._report()
         self._intake.stop(wait=1.0)
 
-    def on_start(self, _: str) -> None:
+    def on_start(self, _: str, recording: bool) -> None:
         self._started = True
         if self._stopping:
             self._end(End(0))
         else:
-            self._intake.start()
+            self._intake.start(recording)
 
     def on_stop(self, _: str) -> None:
         self._stopping = True
@@ -72,12 +90,23 @@ class _SourceStage(Dealer):
         if self._started and not self._ended:
             self._end(End(0))
 
+    def on_recorded(self, _: str, size: int) -> None:
+        self._tap.written(size)
+
+    def on_feed(self, _: str, iq: np.ndarray, lost: int | None) -> None:
+        assert self._feed is not None
+        self._feed.put(iq if lost is None else Pulses(iq, lost))
+
+    def on_fed(self, _: str) -> None:
+        assert self._feed is not None
+        self._feed.put(None)
+
     def _deal(self) -> None:
         for worker in self.deal():
             self._post.control.send("overdue", worker=worker)
 
     def _admit_more(self) -> bool:
-        room = self.room()
+        room = 0 if self._tap.full else self.room()
         item = None if room == 0 else self._batch or self._intake.take()
         if isinstance(item, End):
             self._end(item)
@@ -86,7 +115,9 @@ class _SourceStage(Dealer):
             self.link.send("loss", SINK, first=item.start, end=item.stop)
         elif item is not None:
             last = item.frames.first + len(item.frames)
-            self.admit(item, last if room is None else min(last, self.frames + room))
+            end = last if room is None else min(last, self.frames + room)
+            self._tap.send(item, self.frames, end)
+            self.admit(item, end)
             self._batch = item if self.frames < last else None
         elif room != 0 and (stuck := self._intake.stuck(self._timeout)):
             self._end(End(0, RunError(stuck)))
@@ -98,6 +129,9 @@ class _SourceStage(Dealer):
         self.link.send("end", SINK, frames=self.frames, unused_pulses=end.unused_pulses, error=error)
 
     def _report(self) -> None:
+        if self._feed and self._feed.taken > self._taken:
+            self._taken = self._feed.taken
+            self.link.send("taken", FEEDER, size=self._taken)
         if self._started and time.monotonic() - self._reported > _REPORT_SECONDS:
             self._reported = time.monotonic()
             self.link.send("count", SINK, frames=self.frames, malformed=self._post.network.malformed)

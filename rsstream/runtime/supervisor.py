@@ -31,8 +31,8 @@ _SINK_PATIENCE = 4  # timeouts for which the sink may be silent
 
 
 class Supervisor:
-    def __init__(self, settings: Settings, listener: Listener) -> None:
-        """Check all that can be checked without running a plugin."""
+    def __init__(self, settings: Settings, listener: Listener, fed: dict[str, Any] | None = None) -> None:
+        """Check all that can be checked without running a plugin. `fed` describes pulses that will be fed to it."""
         self._settings, self._listener = settings, listener
         self._choices = [DetectorChoice.parse(spec, settings.covariance) for spec in settings.detector]
         require_distinct([choice.label for choice in self._choices])
@@ -40,7 +40,8 @@ class Supervisor:
             for spec in specs:
                 find(kind, spec)
         self._covariance = find("covariance", settings.covariance) if settings.covariance else None
-        self._source_orders = {"settings": settings.model_dump(), "recipe": asdict(source_recipe(settings))}
+        recipe = None if fed else asdict(source_recipe(settings))
+        self._source_orders = {"settings": settings.model_dump(), "recipe": recipe, "fed": fed}
         sinks, decision = [asdict(sink) for sink in sink_recipes(settings)], asdict(find("decision", settings.decision))
         self._sink_orders = {
             "sinks": sinks,
@@ -59,7 +60,7 @@ class Supervisor:
         self._children: dict[str, Child] = {}
         self._numbers = itertools.count(1)
         self._opened: dict[str, Any] = {}
-        self._endpoints: dict[str, str] = {}
+        self.endpoints: dict[str, str] = {}
         self._ports: dict[str, int | None] = {}
         self._notices: dict[str, list[str]] = {"note": [], "warning": []}
         self._monitors: str | None = None
@@ -108,7 +109,7 @@ class Supervisor:
             while not self._over and time.monotonic() < self._deadline:
                 self._network.wait(_TICK)
                 self._link.serve(self, self._admits)
-                orders = {"plan": self._opened.get("plan"), "endpoints": self._endpoints, "ports": self._ports}
+                orders = {"plan": self._opened.get("plan"), "endpoints": self.endpoints, "ports": self._ports}
                 self._hosts.serve([crew for crew in self._roster.crews if crew.serving], orders)
                 self._watch()
                 self._advance()
@@ -137,11 +138,11 @@ class Supervisor:
 
     def on_opened(self, _: str, plan: dict[str, Any], endpoint: str, port: int | None, live: bool) -> None:
         self._ports["source"] = port
-        self._opened, self._endpoints["source"] = {"plan": plan, "live": live}, endpoint
+        self._opened, self.endpoints["source"] = {"plan": plan, "live": live}, endpoint
         self._instruct(*self._roster.crews)
 
     def on_listening(self, _: str, endpoint: str, port: int | None, monitors: str) -> None:
-        self._endpoints["sink"], self._ports["sink"], self._monitors = endpoint, port, monitors
+        self.endpoints["sink"], self._ports["sink"], self._monitors = endpoint, port, monitors
         self._instruct(*self._roster.crews)
 
     def on_ready(self, sender: str, facts: dict[str, Any]) -> None:
@@ -236,9 +237,9 @@ class Supervisor:
         self.on_notice("", "warning", text, None)
 
     def _instruct(self, *crews: Crew) -> None:
-        if self._opened and "sink" in self._endpoints:
+        if self._opened and "sink" in self.endpoints:
             for crew in crews:
-                crew.instruct(self._opened["plan"], self._endpoints)
+                crew.instruct(self._opened["plan"], self.endpoints)
 
     def _advance(self) -> None:
         roster = self._roster
@@ -272,7 +273,7 @@ class Supervisor:
         self._sink.send(
             "start",
             plan=self._opened["plan"],
-            source=self._endpoints["source"],
+            source=self.endpoints["source"],
             run=self.run,
             lanes=[(crew.lane, crew.version, self._roster.facts_of(crew)) for crew in crews],
             shared=shared and shared.facts and shared.facts["seconds"],

@@ -24,11 +24,11 @@ class RangeFft(FrontEnd):
                 f"range-fft cannot pad {radar.samples} samples to {self.size}; raise size, or leave it out"
             )
         self._weights = taper_weights(self.taper, radar.samples)
-        bin_m, carrier = None, radar.carrier
-        if self.slope and radar.sample_rate:
-            bin_m = speed_of_light * radar.sample_rate / (2 * self.slope * self._size)
-            carrier = carrier and carrier + self.slope * radar.samples / (2 * radar.sample_rate)  # mid-sweep
-        elif self.slope:
+        bin_m, carrier, slope = None, radar.carrier, self.slope or radar.slope
+        if slope and radar.sample_rate:
+            bin_m = speed_of_light * radar.sample_rate / (2 * slope * self._size)
+            carrier = carrier and carrier + slope * radar.samples / (2 * radar.sample_rate)  # mid-sweep
+        elif slope:
             notify("range-fft has a slope but no sample rate, so ranges stay in bins; give --sample-rate")
         return replace(radar, bin_m=bin_m, carrier=carrier, approach_sign=-1)
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from rsstream import InputError, RunError, Sink, parameter
@@ -26,21 +27,29 @@ class LineFile(Sink):
             return
         data, self._lines = "".join(self._lines).encode(errors="backslashreplace"), []
         done = 0
-        try:
+        with writing(self.path):
             self._file = self._file or io.FileIO(self.path, "w" if self.force else "x")
-            while done < len(data):
-                done += self._file.write(memoryview(data)[done:])
-        except OSError as error:
-            if self._file is not None:
+            try:
+                while done < len(data):
+                    done += self._file.write(memoryview(data)[done:])
+            except OSError:
                 with contextlib.suppress(OSError):
                     self._file.truncate(self._written + data.rfind(b"\n", 0, done) + 1)
-            raise RunError(f"cannot write {self.path}: {error.strerror}; make room, or write elsewhere") from None
+                raise
         self._written += done
 
     def close(self) -> None:
         self.flush()
         if self._file is not None:
             self._file.close()
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}; make room, or write elsewhere") from None
 
 
 def require_writable(path: Path, force: bool) -> None:

@@ -19,6 +19,7 @@ class Sliding(Window):
             raise InputError(
                 f"{bins} range bins cannot hold {sizes.primary} primary, 2 x {sizes.guard} guard and {wanted} "
                 f"secondary bins; use {fewer}, or data with {sizes.primary + 2 * sizes.guard + wanted} bins or more"
+                f"{' (if pulses lie along the last axis, give --axes sample,pulse)' if most <= 0 else ''}"
             )
         left = np.minimum(left_end, np.maximum(wanted // 2, wanted - (bins - right_start)))
         runs = np.stack([left_end - left, left_end, right_start, right_start + wanted - left], axis=1)

@@ -1,0 +1,28 @@
+"""Targets as a table."""
+
+import dataclasses
+from typing import Any
+
+from rsstream import Target
+from rsstream_plugins.sinks.lines import LineFile
+
+_COLUMNS = [field.name for field in dataclasses.fields(Target)]
+
+
+class Csv(LineFile):
+    """One row for each target."""
+
+    def write(self, record: dict[str, Any]) -> None:
+        if record["type"] == "run":
+            self.add_line(",".join(_COLUMNS) + "\r\n")
+        elif record["type"] == "target":
+            self.add_line(",".join(_cell(record.get(column)) for column in _COLUMNS) + "\r\n")
+
+
+def _cell(value: Any) -> str:
+    """A spreadsheet would take text that starts with a sign or an equals sign for a formula."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    text = "".join(letter if letter.isprintable() else " " for letter in value).replace('"', '""')
+    guard = "'" if text.lstrip().startswith(("=", "+", "-", "@")) else ""
+    return f'"{guard}{text}"'

@@ -1,0 +1,53 @@
+"""A run's samples as a NumPy array."""
+
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from rsstream import Pulses, Sink, notify, parameter
+from rsstream_plugins.sinks.lines import require_writable, writing
+
+
+class NpyRecorder(Sink):
+    """The source's samples alone, as (pulses, samples). It keeps no settings and no gaps; sigmf does."""
+
+    takes_pulses = True
+
+    path: Path = parameter(..., "the file to write")
+    force: bool = parameter(False, "overwrite it if it exists")
+
+    def prepare(self) -> None:
+        require_writable(self.path, self.force)
+        self._file: IO[bytes] | None = None
+        self._pulses = 0
+
+    def write(self, record: dict[str, Any]) -> None:
+        if record["type"] == "run":
+            self._dtype, self._samples = "<f8" if record["real"] else "<c16", record["samples"]
+            with writing(self.path):
+                self._file = self.path.open("wb" if self.force else "xb")
+            self.flush()
+
+    def write_pulses(self, pulses: np.ndarray | Pulses) -> None:
+        assert self._file is not None
+        if isinstance(pulses, Pulses):
+            notify(f"{self.path.name} cannot show the breaks between pulses; record to .sigmf-meta", warning=True)
+            pulses = pulses.iq
+        with writing(self.path):
+            self._file.write(np.ascontiguousarray(pulses, self._dtype).data)
+        self._pulses += len(pulses)
+
+    def flush(self) -> None:
+        """NumPy pads a header so that its first axis can grow in place."""
+        if self._file is not None:
+            header = {"descr": self._dtype, "fortran_order": False, "shape": (self._pulses, self._samples)}
+            with writing(self.path):
+                self._file.seek(0)
+                np.lib.format.write_array_header_1_0(self._file, header)
+                self._file.seek(0, 2)
+
+    def close(self) -> None:
+        if self._file is not None:
+            self.flush()
+            self._file.close()

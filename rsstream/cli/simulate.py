@@ -1,0 +1,26 @@
+import shlex
+from typing import Annotated
+
+import typer
+
+from rsstream.cli.options import Options, taking
+from rsstream.core.notices import printable
+from rsstream.monitor.wording import count
+
+
+@taking("seed", "pulses", "front", "force")
+def simulate(
+    options: Options,
+    scenario: Annotated[str, typer.Argument(help="demo, paper or noise, with any :key=value,...")],
+    out: Annotated[str, typer.Option(metavar="FILE", help="NAME.sigmf-meta, NAME.sigmf, or bare samples as NAME.npy.")],
+    frames: Annotated[int, typer.Option(metavar="N", help="How many to write.")] = 100,
+) -> None:
+    """Write the very samples that `run sim:SCENARIO` streams with that seed, and their truth."""
+    from rsstream.core.settings import make_settings
+    from rsstream.lab.recording import record_scenario
+    from rsstream.monitor.terminal import showing_progress
+
+    source = "sim:" + scenario.removeprefix("sim:")
+    with showing_progress():
+        record_scenario(make_settings(source=source, out=out, frames=frames, **options))
+    print(printable(f"Wrote {count(frames, 'frame')}. Play them with: rsstream run {shlex.quote(out)}"))
