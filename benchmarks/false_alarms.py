@@ -29,7 +29,7 @@ CASES: list[tuple[str, str, int, dict[str, Any]]] = [
     *((f"{kind}-cfar", "white", 10, {}) for kind in ("ca", "go", "so", "os")),
     *((detector, "white", 20, {}) for detector in ("amf", "glrt:covariance=persymmetric", "glrt:covariance=loaded")),
     ("glrt:covariance=persymmetric", "rho 0.9", 20, {"secondary": 16}),
-    ("glrt:covariance=loaded", "rho 0.9", 20, {"secondary": 6}),
+    *(("glrt:covariance=loaded", "rho 0.9", 20, {"secondary": count}) for count in (128, 16, 6)),
     ("glrt:covariance=censored", "40 dB clutter", 3, {}),
     *((detector, noise, 3, {}) for detector in ("anmf", "glrt") for noise in SPIKY),
 ]

@@ -169,7 +169,9 @@ def _echoes(
             _follow(direction, whitened, first, end, primary, out[found])
             out[found, 3] = _wrapped(tones[tone])
             if tones_fitted > count and abs(out[found, 3]) >= notch:
-                likeliest = _wrapped(likeliest_doppler(whitener, canceller_of(bins, reference), tones[tone]))
+                middle = max(int(out[found, 2] + 1 - primary / 2), 0)
+                canceller = canceller_of(whitened[middle : middle + primary], reference)
+                likeliest = _wrapped(likeliest_doppler(whitener, canceller, tones[tone]))
                 out[found, 3] = likeliest if abs(likeliest) >= notch else out[found, 3]
             found += 1
     return found

@@ -6,7 +6,7 @@ it would follow the clutter, and drown every target that is weaker than the clut
 
 import numpy as np
 
-from rsstream import Covariance, Sizes, Windows, parameter
+from rsstream import Covariance, Sizes, Windows, notify, parameter
 from rsstream_plugins.lanes.packed import Packed
 from rsstream_plugins.lanes.scatter import secondary_scatter
 from rsstream_plugins.lanes.search import steering
@@ -22,6 +22,12 @@ class Loaded(Covariance):
 
     def prepare(self, sizes: Sizes) -> None:
         pulses = sizes.pulses
+        if sizes.secondary < 2 * pulses:
+            notify(
+                f"with K = {sizes.secondary} and the loaded covariance, --pfa holds in white noise only, and in "
+                f"correlated noise or clutter it alarms far more often; if you can, use K = {2 * pulses} or more",
+                warning=True,
+            )
         filters = steering(np.arange(pulses) / pulses, pulses).T * taper_weights("blackman", pulses, shift=0.5)
         products = (filters.conj()[:, :, None] * filters[:, None, :]).reshape(pulses, -1)
         self._cells = (products.real - products.imag) * (self.level * pulses / sizes.secondary)

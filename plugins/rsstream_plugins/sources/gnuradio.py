@@ -4,6 +4,7 @@ They send bare items, in chunks that have nothing to do with pulses. With Pass T
 offset of its first item, and with tags that must be parsed to find where the samples begin.
 """
 
+import re
 import struct
 from collections.abc import Iterator
 from typing import Literal
@@ -109,9 +110,7 @@ class GnuRadio(Receiver):
 
     def _settle_tags(self, tagged: bool) -> None:
         if self.tags not in (None, tagged):
-            raise InputError(
-                f"the GNU Radio sink has Pass Tags {'on' if tagged else 'off'}; give tags={tagged}".strip()
-            )
+            raise InputError(f"the GNU Radio sink has Pass Tags {'on' if tagged else 'off'}; leave out tags=")
         if self.tags is None and not tagged:
             self._warn_of_unseen_loss()
         self.tags = tagged

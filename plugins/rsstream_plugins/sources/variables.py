@@ -1,5 +1,6 @@
 """Which of a file's variables holds the samples."""
 
+import math
 import re
 
 from rsstream import InputError, notify
@@ -15,6 +16,7 @@ def candidates(found: dict[str, Variable], rows: bool = False) -> list[str]:
     numeric = {name: [size for size in variable.shape if size > 1] for name, variable in found.items() if variable.load}
     cubes = [name for name, sizes in numeric.items() if len(sizes) >= 2]
     names = [name for name, sizes in numeric.items() if len(sizes) == 1] if rows or not cubes else cubes
+    names.sort(key=lambda name: -math.prod(numeric[name]))
     by_lower = {name.lower(): name for name in names}
     for name in list(names):
         partner = by_lower.get(_PART.sub(lambda match: _PARTNERS[match[0].lower()], name).lower(), name)
