@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from rsstream.core.reports import Target
     from rsstream.core.stages import Covariance, Decision, Detector, FrontEnd, Sink, Source, Window
     from rsstream.core.windows import Scores, Windows
+    from rsstream.monitor.feed import follow
+    from rsstream.monitor.picture import plot
     from rsstream.runtime.offline import detect, read, score
     from rsstream.runtime.pipeline import Pipeline
 
@@ -42,9 +44,11 @@ __all__ = [
     "Windows",
     "compiled",
     "detect",
+    "follow",
     "laws",
     "notify",
     "parameter",
+    "plot",
     "read",
     "score",
 ]
@@ -60,6 +64,8 @@ _HOMES = {
     "core.reports": ["Target"],
     "core.stages": ["Covariance", "Decision", "Detector", "FrontEnd", "Sink", "Source", "Window"],
     "core.windows": ["Scores", "Windows"],
+    "monitor.feed": ["follow"],
+    "monitor.picture": ["plot"],
     "runtime.offline": ["detect", "read", "score"],
     "runtime.pipeline": ["Pipeline"],
 }

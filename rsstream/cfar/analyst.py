@@ -9,6 +9,7 @@ from rsstream.cfar import candidates, symptoms
 from rsstream.cfar.calibration import calibrate, evidence, score_trial
 from rsstream.cfar.findings import COLUMNS, Findings
 from rsstream.cfar.fitted import FittedLaw
+from rsstream.cfar.thresholds import extrapolation_warning
 from rsstream.core.choice import DetectorChoice
 from rsstream.core.notices import notify
 from rsstream.core.plan import Plan
@@ -52,10 +53,12 @@ class Analyst:
         return frames, replace(scores, p_value=self.law(evidence(scores, self.scorer))) if self.law else scores
 
     def examine(
-        self, frames: np.ndarray, first: int = 0, estimates: np.ndarray | None = None
+        self, frames: np.ndarray, first: int = 0, estimates: np.ndarray | None = None, pfa: float | None = None
     ) -> tuple[Scores, Findings]:
         frames, scores = self.score(frames, estimates)
         assert scores.p_value is not None
+        if pfa is not None and pfa != self.plan.pfa:
+            self.plan = replace(self.plan, pfa=pfa)
         alarms = scores.p_value <= self.plan.pfa
         low, watched = symptoms.low_windows(scores.p_value, self.plan)
         counts = np.stack([alarms.sum(axis=1), np.isnan(scores.statistic).sum(axis=1), watched], axis=1)
@@ -98,9 +101,4 @@ class Analyst:
         }
 
     def extrapolation_warning(self) -> str | None:
-        if self.law is None or self.plan.pfa >= self.law.checked_to:
-            return None
-        return (
-            f"{self.label}: the threshold for --pfa {self.plan.pfa:g} is extrapolated from a calibration on "
-            f"{self.law.windows:,} noise windows, which checks rates down to {self.law.checked_to:.0e}"
-        )
+        return extrapolation_warning(self.describe(), self.plan.pfa) if self.law else None

@@ -18,8 +18,8 @@ def change(name: str | None, command: str, old: str | None = None, new: str | No
     print(printable(change_line(**reply)))
 
 
-def ask(name: str | None, command: str) -> dict[str, Any]:
+def ask(name: str | None, command: str, **arguments: Any) -> dict[str, Any]:
     from rsstream.runtime.control import request
     from rsstream.runtime.runfile import find_run
 
-    return request(find_run(name), command)
+    return request(find_run(name), command, **arguments)

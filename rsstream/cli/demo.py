@@ -18,6 +18,7 @@ _NEXT = """
 Try next:
   rsstream run sim:demo       stream until stopped; then, in another terminal:
   rsstream monitor            watch it
+  rsstream monitor --web      watch it in a browser
   rsstream swap mrs           change its detector (or add, remove, status, stop)
   rsstream inspect FILE       see how to play your own recording
   rsstream plugins            list the stages and their parameters"""
@@ -27,8 +28,9 @@ class Demo:
     """Swaps the detector once and then stops, unless the user's options have already settled either."""
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self._guided = "detector" not in options and "frames" not in options
-        self.options = options if self._guided else {"frames": 2 * _FRAMES, **options}
+        watched = options.get("web") or "web_port" in options  # then it goes on until it is stopped
+        self._guided = not (watched or "detector" in options or "frames" in options)
+        self.options = options if self._guided or watched else {"frames": 2 * _FRAMES, **options}
         self._steps = ["swap", "stop"] if self._guided else []
         self._due: float = _FRAMES
 

@@ -1,6 +1,7 @@
 """Runs a stream in the foreground: its view, its signals and its exit status."""
 
 import signal
+import sys
 import threading
 from collections import deque
 from contextlib import suppress
@@ -8,7 +9,9 @@ from typing import Any
 
 from rsstream.cli.demo import Demo
 from rsstream.core.options import gather_settings
+from rsstream.core.sources import is_file
 from rsstream.monitor.terminal import PlainView, terminal_view
+from rsstream.monitor.web.server import web_monitor
 from rsstream.runtime.supervisor import Supervisor
 from rsstream.transport.wire import unpack_records
 
@@ -18,7 +21,7 @@ def launch(options: dict[str, Any]) -> int:
     notices: deque[tuple[str, str, float | None]] = deque()
     settings = gather_settings(demo.options if demo else options)
     supervisor = Supervisor(settings, lambda *notice: notices.append(notice))
-    interrupted = threading.Event()
+    interrupted, page = threading.Event(), web_monitor(settings)
 
     def interrupt(*_: object) -> None:
         interrupted.set()
@@ -30,6 +33,9 @@ def launch(options: dict[str, Any]) -> int:
     supervisor.start()
     try:
         with terminal_view() as view:
+            if page:
+                page.start(supervisor.file, is_file(settings))
+                view.say(f"Open {page.url}")
             if demo:
                 demo.introduce(view)
             _show(supervisor, notices, view, demo)
@@ -38,9 +44,16 @@ def launch(options: dict[str, Any]) -> int:
     finally:
         supervisor.interrupt()
         supervisor.ended.wait()
+    if page:
+        page.finish()
     if supervisor.error:
         raise supervisor.error
-    return 130 if interrupted.is_set() else 1 if supervisor.summary and supervisor.summary["failed"] else 0
+    if interrupted.is_set():
+        return 130
+    if page and is_file(settings) and sys.stdout.isatty() and not supervisor.was_stopped:
+        print("The page stays up until Ctrl-C.")
+        interrupted.wait()
+    return 1 if supervisor.summary and supervisor.summary["failed"] else 0
 
 
 def _show(supervisor: Supervisor, notices: deque[Any], view: PlainView, demo: Demo | None) -> None:

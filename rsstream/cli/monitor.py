@@ -4,24 +4,43 @@ from typing import Annotated
 import typer
 
 from rsstream.cli.attach import RunName
+from rsstream.core.errors import InputError
 
 
 def monitor(
     name: RunName = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the records, one JSON object a line.")] = False,
+    web: Annotated[bool, typer.Option("--web", help="Serve a live page, and print its URL.")] = False,
+    web_port: Annotated[int | None, typer.Option(min=0, max=65535, metavar="PORT", help="Default: any.")] = None,
 ) -> None:
     """Watch a running stream. Any number of monitors may come and go; none slows it."""
-    from rsstream.monitor.feed import follow
+    from rsstream.monitor.feed import follow, listen
     from rsstream.monitor.terminal import terminal_view
     from rsstream.runtime.runfile import find_run
 
-    records = follow(find_run(name))
-    if as_json:
-        for record in records:
-            if record["type"] != "health":
-                print(json.dumps(record), flush=True)
-        return
-    with terminal_view() as view:
-        for record in records:
-            view.take(record)
-            view.draw()
+    if web or web_port is not None:
+        if as_json:
+            raise InputError("--json and --web are two monitors; start each on its own")
+        _serve(name, web_port)
+    elif as_json:
+        for record in follow(name):
+            print(json.dumps(record), flush=True)
+    else:
+        records = listen(find_run(name))
+        with terminal_view() as view:
+            for record in records:
+                view.take(record)
+                view.draw()
+
+
+def _serve(name: str | None, port: int | None) -> None:
+    from rsstream.monitor.web.server import WebMonitor
+    from rsstream.runtime.runfile import find_run
+
+    run, page = find_run(name), WebMonitor(port)
+    page.start(run)
+    print(f"Open {page.url}", flush=True)
+    page.ended.wait()
+    page.finish()
+    if page.error:
+        raise page.error

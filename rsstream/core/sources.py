@@ -41,6 +41,10 @@ def source_recipe(settings: Settings) -> Recipe:
     return _by_extension("source", path) or Recipe("source", _HEADERLESS, {"path": str(path)})
 
 
+def is_file(settings: Settings) -> bool:
+    return _exists(Path(settings.source).expanduser())
+
+
 def make_source(settings: Settings, recipe: Recipe) -> Source:
     chosen = settings.given(*RECORDING_OPTIONS)
     for name in sorted(chosen.keys() - parameters(recipe.load()).keys()):

@@ -33,6 +33,8 @@ def event_line(record: Record) -> str | None:
         return f"warning: {record['text']}"
     if record["type"] == "change":
         return change_line(record["removed"], record["added"] and record["added"]["label"], record["frame"])
+    if record["type"] == "pfa":
+        return pfa_line(record["pfa"], record["frame"])
     if record["type"] == "skipped":
         return f"this monitor fell behind and skipped {count(record['records'], 'record')}; the stream lost none"
     return None
@@ -43,6 +45,10 @@ def change_line(removed: str | None, added: str | None, frame: int) -> str:
         f"swapped {removed} for {added}" if removed and added else f"added {added}" if added else f"removed {removed}"
     )
     return f"{what} at frame {frame}"
+
+
+def pfa_line(pfa: float, frame: int) -> str:
+    return f"Pfa is {pfa:g} from frame {frame}"
 
 
 def counts_line(counts: Record) -> str:

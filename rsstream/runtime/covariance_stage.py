@@ -29,7 +29,7 @@ class _Estimator(Worker):
             )
         self._scorer = Scorer(choice, plan.layout, plan.sizes)
         noise = white_noise(np.random.default_rng(0), plan.sizes.pulses, plan.radar)[None, :, : plan.bins].copy()
-        return {"seconds": min(frame_seconds(self._scorer, noise) for _ in range(2)), "warning": None, "learnt": None}
+        return {"seconds": min(frame_seconds(self._scorer, noise) for _ in range(2)), "learnt": None}
 
     def _work(self, first: int, iq: np.ndarray, tags: dict[str, Any], estimates: np.ndarray | None) -> None:
         assert self._source is not None

@@ -17,12 +17,14 @@ from rsstream.runtime.lane import Lane, Piece, Skip
 from rsstream.transport.link import Link
 
 SINK = "sink"
+_WATCH_SECONDS = 3.0
 _FROM_WORKERS = ("join", "done", "estimates", "no_estimate")
 
 
 @dataclass(frozen=True, eq=False)
 class _Cargo:
     batch: Batch
+    pfa: float
     waiting: tuple[int, ...] = ()  # the lanes that get these frames once they are estimated
     estimates: np.ndarray | None = None  # of the frames from `origin` on
     origin: int = 0
@@ -32,6 +34,7 @@ class Dealer:
     def __init__(self, link: Link, plan: Plan, live: bool, timeout: float) -> None:
         self.link, self._plan, self._live, self._timeout = link, plan, live, timeout
         self.frames = 0  # admitted so far
+        self._pfa, self._watched = plan.pfa, (0.0, 0)  # until then, or up to that frame, a monitor wants views
         self._lanes: dict[int, Lane] = {}
         self._versions: dict[int, int] = {}  # by lane
         self._fed: set[int] = set()  # versions that use the shared estimator
@@ -49,7 +52,7 @@ class Dealer:
 
     def admit(self, batch: Batch, end: int) -> None:
         waiting = tuple(number for number, version in self._versions.items() if version in self._fed)
-        piece = Piece(self.frames, end, _Cargo(batch, waiting), time.monotonic())
+        piece = Piece(self.frames, end, _Cargo(batch, self._pfa, waiting), time.monotonic())
         for number, lane in self._lanes.items():
             if bool(waiting) if number == SHARED else number not in waiting:
                 lane.offer(piece)
@@ -82,6 +85,13 @@ class Dealer:
             self._fed |= {version} if fed else set()
             self._seat(lane, version)
         self.link.send("changed", SINK, lane=lane, frame=self.frames if frame is None else frame)
+
+    def on_pfa(self, _: str, pfa: float, client: str) -> None:
+        self._pfa = pfa
+        self.link.send("pfa", SINK, pfa=pfa, frame=self.frames, client=client)
+
+    def on_watch(self, _: str, frames: int) -> None:
+        self._watched = (self._watched[0], frames) if frames else (time.monotonic() + _WATCH_SECONDS, self._watched[1])
 
     def on_written(self, _: str, lane: int, frame: int) -> None:
         if lane in self._lanes:
@@ -137,7 +147,8 @@ class Dealer:
         frames = batch.frames.part(piece.first - batch.frames.first, piece.end - batch.frames.first)
         if cargo.estimates is not None and version in self._fed:  # after a swap either may be without the other
             estimates = cargo.estimates[piece.first - cargo.origin : piece.end - cargo.origin]
-        tags = {"first_pulse": frames.first_pulse, "ready": batch.ready, "truth": batch.truth}
+        tags = {"first_pulse": frames.first_pulse, "ready": batch.ready, "truth": batch.truth, "pfa": cargo.pfa}
+        tags["watched"] = time.monotonic() < self._watched[0] or piece.first < self._watched[1]
         return {"first": piece.first, "iq": frames.iq, "tags": tags, "estimates": estimates}
 
     def _pass_on(self, piece: Piece, origin: int, answer: np.ndarray | str) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rsstream.cfar import display
 from rsstream.cfar.analyst import Analyst
 from rsstream.core.choice import DetectorChoice
 from rsstream.core.errors import reason_for
@@ -14,6 +15,8 @@ from rsstream.transport.link import Link
 
 if TYPE_CHECKING:
     from rsstream.runtime.stage import Post
+
+_MAP_SECONDS = 0.1
 
 
 def serve(post: "Post") -> None:
@@ -24,6 +27,7 @@ class Worker:
     def __init__(self, post: "Post") -> None:
         self._post = post
         self._source: Link | None = None
+        self._mapped = 0.0
 
     def run(self) -> None:
         while self._post.turn(self):
@@ -58,7 +62,6 @@ class Worker:
         return {
             "seconds": analyst.warm_up(),
             "description": analyst.describe(),
-            "warning": analyst.extrapolation_warning(),
             "learnt": analyst.learnt(),
             "estimator": analyst.scorer.covariance_recipe and asdict(analyst.scorer.covariance_recipe),
         }
@@ -76,8 +79,20 @@ class Worker:
                 self._answer(first + k, iq[k : k + 1], later, None if estimates is None else estimates[k : k + 1])
 
     def _work(self, first: int, iq: np.ndarray, tags: dict[str, Any], estimates: np.ndarray | None) -> None:
-        findings = self._analyst.examine(iq, first, estimates)[1]
+        scores, findings = self._analyst.examine(iq, first, estimates, tags["pfa"])
+        if tags["watched"] and scores.p_value is not None:
+            self._sink.send("view", version=self._version, view=self._view(first, iq, scores.p_value, tags))
         self._sink.send("result", version=self._version, first=first, findings=vars(findings), tags=tags)
+
+    def _view(self, first: int, iq: np.ndarray, p_value: np.ndarray, tags: dict[str, Any]) -> dict[str, Any]:
+        plan, view = self._analyst.plan, display.significance(p_value, first, self._analyst.plan)
+        if tags["truth"] is not None:
+            clear = display.clear_counts(p_value <= plan.pfa, first, tags["truth"], plan)
+            view |= {"truth": tags["truth"], "clear": clear, "pfa": plan.pfa}
+        if time.monotonic() - self._mapped > _MAP_SECONDS:
+            self._mapped, best = time.monotonic(), int(np.fmin.reduce(p_value, axis=1, initial=1.0).argmin())
+            view |= {"map": display.doppler_map(iq[best]), "map_frame": first + best}
+        return view
 
     def _fail(self, frame: int, reason: str) -> None:
         self._sink.send("skip", version=self._version, first=frame, end=frame + 1, state="failed", reason=reason)

@@ -39,6 +39,8 @@ class Detection:
     p_value: np.ndarray
     targets: list[Target]
     warnings: list[str]  # why the false-alarm rate may not be the one asked for
+    primary: int  # L
+    pfa: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +123,8 @@ def detect(
     warnings += judge.watch.conclude()
     for warning in warnings:
         notify(warning, warning=True)
-    return Detection(plan.layout.start + plan.first_bin, statistic, doppler, p_value, targets, warnings)
+    start = plan.layout.start + plan.first_bin
+    return Detection(start, statistic, doppler, p_value, targets, warnings, plan.sizes.primary, plan.pfa)
 
 
 def read(path: Spec, **options: Any) -> Recording:

@@ -1,5 +1,6 @@
 """Where the sink's records go: the sink plugins, the launcher and the monitors."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +13,15 @@ from rsstream.core.stages import Sink
 from rsstream.transport.link import Link
 from rsstream.transport.wire import pack_records
 
+_MOST_VIEWS = 1024  # in the tenth of a second between two showings
+
 
 class Outlets:
     def __init__(self, recipes: list[Recipe], force: bool, launcher: Link, monitors: Link) -> None:
         self._launcher, self._monitors = launcher, monitors
         self._sinks: list[tuple[str, Sink]] = [(recipe.name, recipe.offered(force=force).make()) for recipe in recipes]
         self._published = 0
+        self._views: deque[dict[str, Any]] = deque(maxlen=_MOST_VIEWS)
         self.error: str | None = None  # of the first sink that failed; the others go on to the summary
         for _, sink in self._sinks:
             sink.prepare()
@@ -36,7 +40,9 @@ class Outlets:
 
         self._each(write_all)
         self._launcher.send("records", packed=packed)
-        self._monitors.send("records", packed=packed, before=self._published)
+        if last:
+            self._show_views()
+        self._monitors.send("records", packed=packed, before=self._published, count=len(records), last=last)
         self._published += len(records)
 
     @property
@@ -48,7 +54,16 @@ class Outlets:
 
     def show_health(self, health: dict[str, Any]) -> None:
         self._launcher.send("health", health=health)
+        self._show_views()
         self._monitors.send("health", health=health, before=self._published)
+
+    def add_view(self, view: dict[str, Any]) -> None:
+        self._views.append(view)
+
+    def _show_views(self) -> None:
+        if self._views:
+            self._monitors.send("views", views=list(self._views), before=self._published)
+            self._views.clear()
 
     def _each(self, action: Callable[[Sink], None]) -> None:
         for name, sink in list(self._sinks):

@@ -9,7 +9,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from rsstream.core.errors import InputError, RunError
-from rsstream.core.notices import print_once
+from rsstream.core.notices import notify, print_once
 from rsstream.core.options import gather_settings
 from rsstream.core.radar import Radar
 from rsstream.runtime.control import detector_request, request
@@ -33,6 +33,8 @@ class Pipeline:
             settings = gather_settings({"source": source, **options})
         else:
             settings = gather_settings({**options, "source": "sim:demo"}).model_copy(update={"source": "feed"})
+        if settings.web or settings.web_port is not None:
+            notify("a Pipeline serves no page; while it runs, use: rsstream monitor --web")
         self._supervisor = Supervisor(settings, print_once, self._radar and asdict(self._radar))
         self._feeder: Feeder | None = None
         self._started = self._reported = False
@@ -95,6 +97,10 @@ class Pipeline:
     def remove(self, name: str) -> int:
         """Take a detector out. Return the first frame that it does not answer."""
         return self._change("remove", old=name)
+
+    def set_pfa(self, pfa: float) -> int:
+        """Change the false-alarm rate. Return the first frame that it holds for."""
+        return self._change("pfa", pfa=pfa)
 
     def status(self) -> dict[str, Any]:
         """Return what `rsstream status --json` prints."""

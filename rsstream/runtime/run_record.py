@@ -32,7 +32,7 @@ def run_record(
         "seed": settings.seed,
         "frames": min(filter(None, lengths), default=None),
         "mode": "live" if live else "lossless",
-        **{key: raw[key] for key in ("samples", "real", "pri", "carrier", "sample_rate")},
+        **{key: raw[key] for key in ("samples", "real", "burst", "pri", "carrier", "sample_rate")},
         "geometry": {key: raw[key] for key in ("slope", "bin_m", "offset_m", "approach_sign")},
         "options": anchored(settings.changed(*PROCESSING_OPTIONS), Path.cwd()),
         "front": list(settings.front),

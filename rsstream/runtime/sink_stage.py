@@ -5,7 +5,7 @@ new detector every frame from the first unwritten one, and need not wait for the
 """
 
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -147,6 +147,15 @@ class _SinkStage:
         self._outlets.write_pulses(iq if pause is None else Pulses(iq, *pause))
         self._source.send("recorded", size=iq.nbytes)
 
+    def on_view(self, _: str, version: int, view: dict[str, Any]) -> None:
+        if version in self._versions:
+            self._outlets.add_view({**view, "detector": self._versions[version][1]})
+
+    def on_pfa(self, _: str, pfa: float, frame: int, client: str) -> None:
+        self._plan = replace(self._plan, pfa=pfa)
+        self._accounts.add({"type": "pfa", "frame": frame, "pfa": pfa})
+        self._post.control.send("retuned", pfa=pfa, frame=frame, client=client)
+
     def on_count(self, _: str, frames: int, malformed: int) -> None:
         self._frames, self._malformed = max(self._frames, frames), malformed
 
@@ -168,7 +177,7 @@ class _SinkStage:
                 for _ in link.receive() if link else ():
                     pass
             return
-        self._link.serve(self, lambda _, kind: kind in ("result", "skip"))
+        self._link.serve(self, lambda _, kind: kind in ("result", "skip", "view"))
         self._source.serve(self)
         for lane, seat in self._seats.items():
             if lane not in self._changes:
@@ -216,7 +225,7 @@ class _SinkStage:
                     "look for NaN, dead pulses or blank bins in the data (--bins leaves bins out)"
                 )
         health = self._health()
-        summary = {"type": "summary", **health, **end, "warnings": self._accounts.warnings}
+        summary = {"type": "summary", **health, **end}
         self._outlets.write([*self._accounts.take(everything=True), summary], last=True)
         self._post.control.send("finished", summary=summary, error=end["error"] or self._outlets.error)
 
@@ -231,6 +240,8 @@ class _SinkStage:
             **{state: sum(counts[state] for counts in detectors.values()) for state in STATES},
             "running": [seat.judge.label for seat in self._seats.values()],
             "detectors": detectors,
+            "pfa": self._plan.pfa,
+            "warnings": self._accounts.warnings,
             "seconds": time.monotonic() - self._began,
             "lag_s": lags[0],
             "lag_p99_s": lags[1],

@@ -9,6 +9,7 @@ import time
 from dataclasses import asdict
 from typing import Any
 
+from rsstream.cfar.thresholds import extrapolation_warning
 from rsstream.core.choice import DetectorChoice
 from rsstream.core.errors import InputError, RunError, one_line
 from rsstream.core.notices import Listener
@@ -17,8 +18,9 @@ from rsstream.core.settings import Settings
 from rsstream.core.sources import sink_recipes, source_recipe
 from rsstream.runtime.children import Child
 from rsstream.runtime.crew import Crew
+from rsstream.runtime.desk import Desk
 from rsstream.runtime.hosts import Hosts
-from rsstream.runtime.roster import Change, Roster, require_distinct
+from rsstream.runtime.roster import Roster, require_distinct
 from rsstream.runtime.run_record import run_record
 from rsstream.runtime.runfile import announce
 from rsstream.runtime.spool import Spool
@@ -64,7 +66,7 @@ class Supervisor:
         self._ports: dict[str, int | None] = {}
         self._notices: dict[str, list[str]] = {"note": [], "warning": []}
         self._monitors: str | None = None
-        self._stoppers: list[str] = []
+        self._pfa = settings.pfa
         self._interrupted = self._over = False
         self._deadline = float("inf")
 
@@ -73,6 +75,7 @@ class Supervisor:
         self._network = Network(self._keys)
         try:
             self._link = self._network.listen()
+            self._desk = Desk(self._link, self._roster, {"status": self.status, "attach": self._places})
             outside = self._network.listen(self._settings.outside(0))
             self._hosts = Hosts(outside, self._settings.timeout, self._take_back, self._warn)
             self.file = announce(self._settings.name, self._link.endpoint, self._keys)
@@ -85,6 +88,10 @@ class Supervisor:
         """End now, dropping the frames in flight. Safe in a signal handler."""
         self._interrupted = True
 
+    @property
+    def was_stopped(self) -> bool:
+        return bool(self._desk.stoppers)
+
     def status(self) -> dict[str, Any]:
         crews = {worker: crew for crew in self._roster.everyone for worker in list(crew.workers)}
         processes: list[dict[str, Any]] = [{"role": "supervisor", "pid": self.file.pid}]
@@ -95,7 +102,7 @@ class Supervisor:
             elif child.role in ("source", "sink"):
                 processes.append({"role": child.role, "pid": child.pid})
         processes += self._hosts.processes()
-        state = "stopping" if self._stoppers else "running" if self.streaming.is_set() else "starting"
+        state = "stopping" if self._desk.stoppers else "running" if self.streaming.is_set() else "starting"
         state = "ended" if self.ended.is_set() else state
         return {"name": self.file.name, "state": state, **self.health, "processes": processes}
 
@@ -197,36 +204,18 @@ class Supervisor:
         self.health = {key: summary[key] for key in summary.keys() - {"type"}}
         self.error = self.error or (RunError(error) if error else None)
 
-    # What clients ask.
+    def on_retuned(self, _: str, pfa: float, frame: int, client: str) -> None:
+        self._pfa = pfa
+        self._take_up(*(crew for crew in self._roster.crews if crew.serving))
+        self._link.send("reply", client, frame=frame)
 
     def on_request(self, client: str, command: str, arguments: dict[str, Any]) -> None:
-        self._link.send("heard", client)
-        if command == "status":
-            self._link.send("reply", client, **self.status())
-        elif command == "attach":
-            hosts, outside = self._hosts.link, self._settings.outside(0)
-            places = {
-                "monitors": self._monitors,
-                "hosts": hosts.endpoint,
-                "outside": outside and [outside[0], hosts.port],
-            }
-            self._link.send("reply", client, run=self.run, **places)
-        elif command == "stop":
-            self._stoppers.append(client)
-            if self.run is not None:
-                self._source.send("stop")
-        else:
-            try:
-                choice = None if command == "remove" else DetectorChoice.from_fields(**arguments["new"])
-                if command not in ("swap", "add", "remove") or not isinstance(arguments.get("old"), str | None):
-                    raise KeyError(command)
-            except (KeyError, TypeError):
-                self._refuse(client, f"this run does not understand the request {command!r}", True)
-            else:
-                self._roster.waiting.append(Change(client, command, arguments.get("old"), choice))
+        self._desk.take(client, command, arguments)
 
-    def _refuse(self, client: str, text: str, bad_input: bool) -> None:
-        self._link.send("refusal", client, text=text, bad_input=bad_input)
+    def _places(self) -> dict[str, Any]:
+        hosts, outside = self._hosts.link, self._settings.outside(0)
+        places = {"monitors": self._monitors, "hosts": hosts.endpoint, "outside": outside and [outside[0], hosts.port]}
+        return {"run": self.run, **places}
 
     # What follows from it.
 
@@ -243,6 +232,8 @@ class Supervisor:
 
     def _advance(self) -> None:
         roster = self._roster
+        if self._opened:
+            self._desk.pass_on(self._source, self.streaming.is_set())
         if self._interrupted:
             self._abort("interrupted", "the run was interrupted")
         elif self.run is None and not self._over and all(crew.warm for crew in roster.everyone):
@@ -256,7 +247,7 @@ class Supervisor:
                 roster.begin(change, self._covariance)
                 self._instruct(*filter(None, [change.new]))
             except InputError as error:
-                self._refuse(change.client, str(error), True)
+                self._desk.refuse(change.client, str(error), True)
         if (current := roster.change) and not current.sent and (current.new is None or current.new.warm):
             crew, new, current.sent = current.new or current.old, current.new, True
             assert crew is not None
@@ -278,14 +269,13 @@ class Supervisor:
             lanes=[(crew.lane, crew.version, self._roster.facts_of(crew)) for crew in crews],
             shared=shared and shared.facts and shared.facts["seconds"],
         )
-        if self._stoppers:
-            self._source.send("stop")
 
     def _take_up(self, *crews: Crew) -> None:
         for crew in crews:
             crew.serving = True
-            if crew.facts and crew.facts["warning"]:
-                self._warn(crew.facts["warning"])
+            description = crew.facts and crew.facts.get("description")
+            if description and (warning := extrapolation_warning(description, self._pfa)):
+                self._warn(warning)
 
     def _watch(self) -> None:
         for crew in self._roster.everyone:
@@ -315,7 +305,7 @@ class Supervisor:
             if change and change.new is crew:
                 self._roster.disband(crew)
                 self._roster.change = None
-                self._refuse(change.client, f"{text} (the run is unchanged)", bad_input)
+                self._desk.refuse(change.client, f"{text} (the run is unchanged)", bad_input)
             else:
                 self._fail(InputError(text) if bad_input else RunError(text))
 
@@ -339,10 +329,7 @@ class Supervisor:
         self._children.clear()
         self._hosts.dismiss()
         self._link.serve(self, lambda _, kind: kind == "request")
-        for change in filter(None, [self._roster.change, *self._roster.waiting]):
-            self._refuse(change.client, "the run ended before the change could take effect", False)
-        for client in self._stoppers:
-            self._link.send("reply", client, summary=self.summary)
+        self._desk.close(self.summary)
         self.file.withdraw()
         self._network.close(linger=0.5)
         self.records.end()

@@ -1,0 +1,65 @@
+"""The page's controls. A request is made in a thread, since a new detector takes a while to get warm."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from bokeh.models import Button, Select, TextInput, Toggle
+
+from rsstream.core.errors import InputError, one_line
+from rsstream.core.registry import installed
+from rsstream.monitor.wording import change_line, pfa_line
+from rsstream.runtime.control import detector_request, request
+from rsstream.runtime.runfile import RunFile
+
+
+def installed_detector(name: str, parameters: str) -> dict[str, Any]:
+    """Whoever holds the page's URL may pick among the installed plugins, and run no other code."""
+    if name not in installed("detector") or ".py" in parameters.lower():
+        raise InputError("the page takes only installed plugins; for a file, use: rsstream swap FILE.py")
+    return detector_request(f"{name}:{parameters}")
+
+
+class Controls:
+    def __init__(self, run: RunFile) -> None:
+        self._run = run
+        self.outcome = "", False  # of the last request, and whether it failed
+        self.shown = Select(title="Running detector", name="running", width=150)
+        self._new = Select(title="New detector", options=[*sorted(installed("detector"))], value="mrs", width=110)
+        self._parameters = TextInput(title="Its parameters", placeholder="notch=0.03,label=b", width=170)
+        self._pfa = TextInput(title="Pfa", placeholder="1e-6", width=80)
+        self._buttons = {name: Button(label=name, align="end") for name in ("Swap", "Add", "Remove", "Set Pfa")}
+        self.pause = Toggle(label="Pause view", align="end")
+        for name, button in self._buttons.items():
+            button.on_click(partial(self._start, name))
+        swap, add, remove, set_pfa = self._buttons.values()
+        self.widgets = [self.shown, remove, self._new, self._parameters, swap, add, self._pfa, set_pfa, self.pause]
+
+    def show(self, running: list[str], ended: bool) -> None:
+        self.shown.options = [*running]
+        if self.shown.value not in running and running:
+            self.shown.value = running[0]
+        for button in self._buttons.values():
+            button.disabled = ended
+
+    def _start(self, action: str) -> None:
+        self.outcome = "Working ...", False
+        values = [str(widget.value) for widget in (self.shown, self._new, self._parameters, self._pfa)]
+        threading.Thread(target=self._report, args=(partial(self._ask, action, *values),), daemon=True).start()
+
+    def _ask(self, action: str, old: str, name: str, parameters: str, pfa: str) -> str:
+        if action == "Set Pfa":
+            frame = request(self._run, "pfa", pfa=pfa)["frame"]
+            return pfa_line(float(pfa), frame)
+        new = None if action == "Remove" else installed_detector(name, parameters)
+        return change_line(**request(self._run, action.lower(), self._hear, old=old, new=new))
+
+    def _hear(self, level: str, text: str, done: float | None) -> None:
+        self.outcome = text + (f" {done:.0%}" if done else ""), False
+
+    def _report(self, ask: Callable[[], str]) -> None:
+        try:
+            self.outcome = ask(), False
+        except Exception as error:
+            self.outcome = one_line(error), True
