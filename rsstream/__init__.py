@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rsstream.core.reports import Target
     from rsstream.core.stages import Covariance, Decision, Detector, FrontEnd, Sink, Source, Window
     from rsstream.core.windows import Scores, Windows
+    from rsstream.lab.evaluation import evaluate
     from rsstream.monitor.feed import follow
     from rsstream.monitor.picture import plot
     from rsstream.runtime.offline import detect, read, score
@@ -44,6 +45,7 @@ __all__ = [
     "Windows",
     "compiled",
     "detect",
+    "evaluate",
     "follow",
     "laws",
     "notify",
@@ -64,6 +66,7 @@ _HOMES = {
     "core.reports": ["Target"],
     "core.stages": ["Covariance", "Decision", "Detector", "FrontEnd", "Sink", "Source", "Window"],
     "core.windows": ["Scores", "Windows"],
+    "lab.evaluation": ["evaluate"],
     "monitor.feed": ["follow"],
     "monitor.picture": ["plot"],
     "runtime.offline": ["detect", "read", "score"],

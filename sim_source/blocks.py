@@ -13,6 +13,7 @@ class Grid:
     pulses: int  # in a block
     bins: int
     dwell: int  # pulses over which texture, fluctuation and a target's range stay the same
+    independent: bool = False  # noise and clutter start afresh with every dwell
 
     def blocks(self) -> Iterator[np.ndarray]:
         """Yield the pulse numbers of each block, for ever."""

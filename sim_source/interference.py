@@ -21,11 +21,14 @@ class Noise:
 
     def _gaussian(self, grid: Grid, random: np.random.Generator) -> Iterator[np.ndarray]:
         last = white(random, 1, grid.bins).view(float)[0]
-        while True:
+        for numbers in grid.blocks():
             block = white(random, grid.pulses, grid.bins, 1 - self.rho**2)
             if self.rho:
-                for pulse in block.view(float):
-                    pulse += self.rho * last
+                for number, pulse in zip(numbers.tolist(), block.view(float), strict=True):
+                    if grid.independent and number % grid.dwell == 0:
+                        pulse /= math.sqrt(1 - self.rho**2)
+                    else:
+                        pulse += self.rho * last
                     last = pulse
                 last = last.copy()
             yield block
@@ -56,7 +59,7 @@ class Clutter:
         knots_per_pulse = 2 * math.sqrt(2) * math.pi * self.width / spacing
         knots, first = white(random, 0, grid.bins), 0
         for numbers in grid.blocks():
-            place = numbers * knots_per_pulse + reach
+            place = numbers * knots_per_pulse + reach + grid.independent * 2 * reach * (numbers // grid.dwell)
             low, high = int(place[0]) - reach, int(place[-1]) + reach + 1
             knots = np.concatenate([knots, white(random, high - first - len(knots), grid.bins)])[low - first :]
             first = low

@@ -17,6 +17,7 @@ _BLOCK_SAMPLES = 1 << 15
 class Scene:
     bins: int = 1024
     dwell: int = 8  # pulses over which texture, fluctuation and a target's range stay the same: one frame
+    independent: bool = False  # noise and clutter start afresh with every dwell, as Monte Carlo trials need
     noise: Noise = field(default_factory=Noise)
     clutter: tuple[Clutter, ...] = ()
     tones: tuple[Tone, ...] = ()
@@ -37,7 +38,7 @@ class Simulator:
             if min(target.profile, default=0) < 0 or not any(target.profile):
                 raise ValueError("a target's profile needs energies of 0 or more, and one above 0")
         self.scene = scene
-        self._grid = Grid(min(max(_BLOCK_SAMPLES // scene.bins, 1), 128), scene.bins, scene.dwell)
+        self._grid = Grid(min(max(_BLOCK_SAMPLES // scene.bins, 1), 128), scene.bins, scene.dwell, scene.independent)
         self._blocks = self._make_blocks(seed)
         self._rest = np.empty((0, scene.bins), complex)
 

@@ -52,6 +52,14 @@ class Analyst:
         frames, scores = self.scorer.score(frames, estimates=estimates)
         return frames, replace(scores, p_value=self.law(evidence(scores, self.scorer))) if self.law else scores
 
+    def score_one_each(self, frames: np.ndarray, windows: np.ndarray) -> np.ndarray:
+        """Return the statistic and the p-value, (2, frames), of one given window in each frame."""
+        frames, scores = self.scorer.score(frames, np.arange(len(self.plan.layout.start)) == windows[:, None])
+        chosen = np.arange(len(frames)), windows
+        scores = Scores(scores.statistic[chosen], None, None if scores.p_value is None else scores.p_value[chosen])
+        p_value = self.law(evidence(scores, self.scorer), windows) if self.law else np.asarray(scores.p_value)
+        return np.stack([scores.statistic, p_value])
+
     def examine(
         self, frames: np.ndarray, first: int = 0, estimates: np.ndarray | None = None, pfa: float | None = None
     ) -> tuple[Scores, Findings]:

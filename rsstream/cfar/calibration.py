@@ -103,13 +103,19 @@ def _noise_batches(plan: Plan, thinning: int, started: float) -> Iterator[tuple[
             yield frames, chosen
 
 
-def _key(scorer: Scorer, plan: Plan, trial: Scores) -> str:
+def plugins_digest(*recipes: Recipe | None) -> bytes:
+    """Return what changes with any setting of these plugins, or any edit to their code."""
     digest = hashlib.sha256(_source_digest(Path(__file__).parent))
-    for recipe in (*plan.fronts, scorer.covariance_recipe, scorer.recipe):
+    for recipe in recipes:
         if recipe is not None:
             cls = recipe.load()
             digest.update(repr((cls.__qualname__, validate(cls, recipe.settings, recipe.name))).encode())
             digest.update(recipe.code.encode() if recipe.code else _source_digest(_home_of(cls)))
+    return digest.digest()
+
+
+def _key(scorer: Scorer, plan: Plan, trial: Scores) -> str:
+    digest = hashlib.sha256(plugins_digest(*plan.fronts, scorer.covariance_recipe, scorer.recipe))
     sizes = replace(plan.sizes, guard=0)  # the layout says it all
     digest.update(repr((_MOST_WINDOWS, sizes, plan.raw.samples, plan.raw.real, plan.first_bin, plan.bins)).encode())
     digest.update(plan.layout.start.tobytes() + plan.layout.runs.tobytes())

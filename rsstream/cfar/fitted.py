@@ -54,8 +54,8 @@ class FittedLaw:
         """The smallest p that the sample bears out; below it the law is extrapolated."""
         return min(_ENOUGH / self.windows, 1.0)
 
-    def __call__(self, scores: np.ndarray) -> np.ndarray:
-        scores = levelled(scores, self.zones)
+    def __call__(self, scores: np.ndarray, place: np.ndarray | slice = slice(None)) -> np.ndarray:
+        scores = levelled(scores, self.zones, place)
         log_p = np.interp(scores, self.levels, self.log_p)
         beyond = scores > self.levels[-1]
         growth = _log_growth(scores[beyond] - self.levels[-1], self.scale, self.shape)

@@ -6,7 +6,24 @@ import sys
 import typer
 
 import rsstream
-from rsstream.cli import add, inspect, invite, monitor, pfa, plugins, remove, run, simulate, status, stop, swap, worker
+from rsstream.cli import (
+    add,
+    batch,
+    eval,
+    inspect,
+    invite,
+    monitor,
+    paper,
+    pfa,
+    plugins,
+    remove,
+    run,
+    simulate,
+    status,
+    stop,
+    swap,
+    worker,
+)
 from rsstream.core.errors import InputError, RunError, one_line
 from rsstream.core.notices import printable
 
@@ -15,7 +32,23 @@ app = typer.Typer(
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (run, swap, add, remove, pfa, status, stop, monitor, inspect, simulate, invite, worker):
+for module in (
+    run,
+    swap,
+    add,
+    remove,
+    pfa,
+    status,
+    stop,
+    monitor,
+    inspect,
+    simulate,
+    batch,
+    eval,
+    paper,
+    invite,
+    worker,
+):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 app.add_typer(plugins.app, name="plugins")
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 Options = dict[str, Any]
+Cores = Annotated[int | None, typer.Option(min=1, max=256, metavar="N", help="Local processes. Default: one a core.")]
 _Row = tuple[Any, str | None, str]  # a type, the value's name in the help, and the help
 
 STAGES: dict[str, _Row] = {
@@ -34,6 +35,7 @@ RUN: dict[str, _Row] = {
     "workers": (int, "N", "Processes for each detector. Default: 1."),
     "covariance_workers": (int, "N", "Processes for the estimator, which detectors then share. Default: 0."),
     "listen": (str, "HOST[:PORT]", "Let workers on other hosts join."),
+    "scheduler": (str, "ADDRESS", "Use this Dask cluster, such as tcp://host:8786."),
     "timeout": (float, "S", "Until an overdue worker counts as hung. Default: 5."),
     "fast": (bool, None, "No pacing, and no frame dropped."),
     "live": (bool, None, "Play a recording at its own pace."),

@@ -78,6 +78,12 @@ class Scorer:
     ) -> Iterator[tuple[slice | np.ndarray, np.ndarray, np.ndarray]]:
         """Cut each frame the same way whatever comes with it, so that batching cannot change a rounding."""
         frames, windows = shape
+        if (
+            wanted is not None and frames > 1 and (wanted.sum(axis=1) <= 1).all() and wanted.any()
+        ):  # Monte Carlo trials: a frame each
+            for place in np.array_split(np.flatnonzero(wanted), -(-np.count_nonzero(wanted) // self._block)):
+                yield place, place // windows, place % windows
+            return
         if windows <= self._block:
             cuts = list(range(0, frames * windows, self._block // windows * windows))
         else:

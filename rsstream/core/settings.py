@@ -93,6 +93,7 @@ class Settings(pydantic.BaseModel):
     workers: int = Field(1, ge=1, le=256)
     covariance_workers: int = Field(0, ge=0, le=256)
     listen: Annotated[str, BeforeValidator(_as_address)] | None = None
+    scheduler: str | None = None
     timeout: Positive = 5.0
     fast: bool = False
     live: bool = False

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from rsstream.core.colours import COLOURS, MARK
 from rsstream.runtime.offline import Detection
 
 _MOST_CELLS = 400
@@ -28,10 +29,10 @@ def plot(result: Detection) -> Any:
     )
     figure.colorbar(image, ax=above, label="significance, $-\\log_{10} p$")
     frames, first, last = np.reshape([(t.frame, t.first_bin, t.last_bin) for t in result.targets], (-1, 3)).T
-    above.hlines(frames, first - 0.5, last + 0.5, color="#ff5fa2", linewidth=2, label="reported target")
+    above.hlines(frames, first - 0.5, last + 0.5, color=MARK, linewidth=2, label="reported target")
     above.set(ylabel="frame")
     above.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    below.plot(start, np.fmax.reduce(levels, axis=0), color="#0072b2", label="highest of all frames")
+    below.plot(start, np.fmax.reduce(levels, axis=0), color=COLOURS[0], label="highest of all frames")
     below.axhline(threshold, color="black", linestyle="--", label=f"threshold, Pfa {result.pfa:g}")
     below.set(xlabel="range (bins)", ylabel="$-\\log_{10} p$")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

@@ -22,6 +22,7 @@ from rsstream.transport.link import Link
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 # glibc would hand each block's arrays back to the kernel, and fault them in again for the next.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
+WORKER_ENVIRONMENT = _ONE_THREAD | _KEEP_MEMORY
 _MOST_PRINTED = 20  # lines of one process
 _DUMP = re.compile(r"Fatal Python error|Stack \(most recent|Current thread|Traceback \(most recent")
 _PLACE = re.compile(r'File "(.+)", line (\d+)')

@@ -31,9 +31,10 @@ class _Cargo:
 
 
 class Dealer:
-    def __init__(self, link: Link, plan: Plan, live: bool, timeout: float) -> None:
+    def __init__(self, link: Link, plan: Plan, live: bool, timeout: float, standby: bool) -> None:
         self.link, self._plan, self._live, self._timeout = link, plan, live, timeout
         self.frames = 0  # admitted so far
+        self._standby = standby
         self._pfa, self._watched = plan.pfa, (0.0, 0)  # until then, or up to that frame, a monitor wants views
         self._lanes: dict[int, Lane] = {}
         self._versions: dict[int, int] = {}  # by lane
@@ -132,6 +133,7 @@ class Dealer:
         shared = number == SHARED or SHARED in self._lanes
         size = 16 * self._plan.sizes.pulses * self._plan.bins + shared * self._plan.estimate_bytes
         self._lanes[number] = Lane(size, seconds, self._live, self._timeout, to_sink=number != SHARED)
+        self._lanes[number].standby = self._standby
 
     def _seat(self, lane: int, version: int) -> None:
         self._versions[lane] = version

@@ -55,6 +55,7 @@ class Lane:
     ) -> None:
         """Answers go to the sink, or else come back with the worker's word that it is done."""
         self._to_sink = to_sink
+        self.standby = False  # local workers get frames only while there is no remote one
         self._awaited = (-1, 0.0)  # the first unwritten frame, and since when a remote worker's answer to it is due
         self._frame_bytes, self._frame_seconds, self._live, self._timeout = frame_bytes, frame_seconds, live, timeout
         self._queue: list[Piece] = []
@@ -86,7 +87,7 @@ class Lane:
         while self._queue and self._given_up is None:
             head = self._queue[0]
             count = 1 if head.strikes else min(len(head), self.batch)
-            able = [name for name, worker in self._workers.items() if self._can_take(worker, count, head.strikes > 0)]
+            able = [name for name, worker in self._on_duty() if self._can_take(worker, count, head.strikes > 0)]
             if not able or (self._full() and not self._holds_up_sink(head)):
                 break
             name = min(able, key=lambda name: sum(map(len, self._workers[name].holding)))
@@ -201,9 +202,11 @@ class Lane:
         self._queue[0] = replace(head, first=head.first + count)
         return replace(head, end=head.first + count)
 
+    def _on_duty(self) -> list[tuple[str, _Worker]]:
+        sound = [(name, one) for name, one in self._workers.items() if not (one.overdue or one.unreachable)]
+        return [(name, one) for name, one in sound if one.remote and self.standby] or sound
+
     def _can_take(self, worker: _Worker, count: int, suspect: bool) -> bool:
-        if worker.overdue or worker.unreachable:
-            return False
         if not worker.holding:
             return True
         held = sum(map(len, worker.holding))

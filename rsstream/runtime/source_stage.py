@@ -56,7 +56,9 @@ class _SourceStage(Dealer):
     def __init__(
         self, post: "Post", intake: Intake, plan: Plan, live: bool, settings: Settings, feed: FedSource | None
     ) -> None:
-        super().__init__(post.network.listen(settings.outside(1)), plan, live, settings.timeout)
+        super().__init__(
+            post.network.listen(settings.outside(1)), plan, live, settings.timeout, bool(settings.scheduler)
+        )
         self._post, self._intake, self._reported = post, intake, 0.0
         self._batch: Batch | None = None  # taken from the intake, but not all admitted
         self._started = self._ended = self._stopping = False

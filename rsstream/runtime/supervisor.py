@@ -20,6 +20,7 @@ from rsstream.runtime.children import Child
 from rsstream.runtime.crew import Crew
 from rsstream.runtime.desk import Desk
 from rsstream.runtime.hosts import Hosts
+from rsstream.runtime.placement import Placement
 from rsstream.runtime.roster import Roster, require_distinct
 from rsstream.runtime.run_record import run_record
 from rsstream.runtime.runfile import announce
@@ -35,6 +36,9 @@ _SINK_PATIENCE = 4  # timeouts for which the sink may be silent
 class Supervisor:
     def __init__(self, settings: Settings, listener: Listener, fed: dict[str, Any] | None = None) -> None:
         """Check all that can be checked without running a plugin. `fed` describes pulses that will be fed to it."""
+        self._placement = Placement(settings.scheduler) if settings.scheduler else None
+        if self._placement and not settings.listen:
+            settings = settings.model_copy(update={"listen": self._placement.own_address()})
         self._settings, self._listener = settings, listener
         self._choices = [DetectorChoice.parse(spec, settings.covariance) for spec in settings.detector]
         require_distinct([choice.label for choice in self._choices])
@@ -58,7 +62,7 @@ class Supervisor:
         self.health: dict[str, Any] = {"frames": 0, "decided": 0, "dropped": 0, "failed": 0, "running": []}
         self.summary: dict[str, Any] | None = None
         self.error: InputError | RunError | None = None
-        self._roster = Roster(settings.workers, self._spawn)
+        self._roster = Roster(1 if self._placement else settings.workers, self._spawn)
         self._children: dict[str, Child] = {}
         self._numbers = itertools.count(1)
         self._opened: dict[str, Any] = {}
@@ -67,6 +71,7 @@ class Supervisor:
         self._notices: dict[str, list[str]] = {"note": [], "warning": []}
         self._monitors: str | None = None
         self._pfa = settings.pfa
+        self._warnings: list[str] = []  # from other threads
         self._interrupted = self._over = False
         self._deadline = float("inf")
 
@@ -113,11 +118,14 @@ class Supervisor:
             self._sink.send("configure", **self._sink_orders)
             for choice in self._choices:
                 self._roster.enlist(choice)
+            if self._placement:
+                host, port = self._places()["outside"]
+                self._placement.start(host, port, self._keys, self._settings.workers, self._warnings.append)
             while not self._over and time.monotonic() < self._deadline:
                 self._network.wait(_TICK)
                 self._link.serve(self, self._admits)
                 orders = {"plan": self._opened.get("plan"), "endpoints": self.endpoints, "ports": self._ports}
-                self._hosts.serve([crew for crew in self._roster.crews if crew.serving], orders)
+                self._hosts.serve([crew for crew in self._roster.crews if crew.facts], orders)
                 self._watch()
                 self._advance()
         except InputError as error:
@@ -239,7 +247,7 @@ class Supervisor:
         elif self.run is None and not self._over and all(crew.warm for crew in roster.everyone):
             if self._settings.covariance_workers and roster.shared is None:
                 self._instruct(roster.share_estimator(self._settings.covariance_workers, self._covariance))
-            else:
+            elif self._placed():
                 self._begin_stream()
         while self.streaming.is_set() and roster.change is None and roster.waiting:
             change = roster.waiting.popleft()
@@ -253,6 +261,14 @@ class Supervisor:
             assert crew is not None
             self._sink.send("change", lane=crew.lane, version=new and new.version, facts=new and roster.facts_of(new))
             self._take_up(*filter(None, [new]))
+
+    def _placed(self) -> bool:
+        """Whether a cluster, if there is one, has a worker ready for each detector, or never will."""
+        if self._placement is None or self._placement.failed.is_set() or self._desk.stoppers:
+            return True
+        self._listener("progress", "starting workers on the cluster", None)
+        ready = {process["detector"] for process in self._hosts.processes() if process["ready"]}
+        return ready >= {crew.label for crew in self._roster.crews}
 
     def _begin_stream(self) -> None:
         crews, shared = self._roster.crews, self._roster.shared
@@ -278,6 +294,8 @@ class Supervisor:
                 self._warn(warning)
 
     def _watch(self) -> None:
+        while self._warnings:
+            self._warn(self._warnings.pop(0))
         for crew in self._roster.everyone:
             crew.interrupt_silent(self._settings.timeout)
         silence = time.monotonic() - self._sink.heard
@@ -332,6 +350,8 @@ class Supervisor:
         self._desk.close(self.summary)
         self.file.withdraw()
         self._network.close(linger=0.5)
+        if self._placement:
+            self._placement.close()
         self.records.end()
         self.ended.set()
         self.streaming.set()

@@ -31,6 +31,7 @@ class NoiseOnly(Source):
     duration: float = parameter(0.4e-6, "s, of the chirp for echo=chirp", gt=0)
     rate: float | None = parameter(None, "its signed rate in Hz/s; by default it sweeps the sample rate")
     pulses: int = parameter(8, "in a frame; texture, fluctuation and range change between frames", ge=1)
+    independent: bool = parameter(False, "noise and clutter start afresh with every frame")
     seed: int = parameter(0, "the same seed gives the same samples", ge=0)
 
     def open(self) -> Radar:
@@ -42,6 +43,7 @@ class NoiseOnly(Source):
         scene = sim_source.Scene(
             bins=self.bins,
             dwell=self.pulses,
+            independent=self.independent,
             noise=sim_source.Noise(rho=self.rho, shape=None if clutter else self.shape),
             clutter=clutter,
             tones=() if self.tone is None else (sim_source.Tone(power_db=self.tone, doppler=self.tone_doppler),),

@@ -13,6 +13,7 @@ from rsstream.monitor.web.plots import DopplerMap, Scale, Significance, Waterfal
 from rsstream.runtime.runfile import RunFile
 
 _UPDATE_MS = 125
+_TABLE_EVERY = 4  # updates: nobody reads numbers faster
 _AHEAD = 2  # updates sent and not yet drawn; a slow or hidden tab gets no more
 _WRAP = {"flex-wrap": "wrap"}
 _LOST = """
@@ -61,7 +62,8 @@ class Page:
                 self._lay_out(Scale(history.run))
             for plot in self._plots:
                 plot.show(history, controls.shown.value, history.health["pfa"])
-            self._health.text, self._targets.text = tables.health_table(history), tables.target_table(history)
+            if self._sent.tags[0] % _TABLE_EVERY == 0 or history.ending:
+                self._health.text, self._targets.text = tables.health_table(history), tables.target_table(history)
             self._shown, self._sent.tags = state, [self._sent.tags[0] + 1]
 
     def _lay_out(self, scale: Scale) -> None:

@@ -4,16 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColorBar, ColumnDataSource, Legend, LegendItem, LinearColorMapper, Range1d, Span
+from bokeh.models import ColorBar, ColumnDataSource, Label, Legend, LegendItem, LinearColorMapper, Range1d
 from bokeh.palettes import Cividis256, Viridis256
 from bokeh.plotting import figure
 
 from rsstream.cfar.display import STEPS, bins_per_column
+from rsstream.core.colours import COLOURS, MARK
 from rsstream.monitor.web.history import ROWS, History
 from rsstream.monitor.wording import Record
 
-_LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe and Ito's
-_MARK = "#ff5fa2"
 _SIGNIFICANCE = "significance, \u2212log\u2081\u2080 p"
 
 
@@ -75,7 +74,7 @@ class Waterfall:
         self._image, self._mapper = _coloured(plot, Viridis256, _SIGNIFICANCE)
         self._targets, self._truth = (ColumnDataSource({"x": [], "y": []}, name=name) for name in ("targets", "truth"))
         truth = plot.scatter("x", "y", source=self._truth, marker="square", size=13, fill_color=None, line_color="#9aa")
-        marks = plot.scatter("x", "y", source=self._targets, size=5, color=_MARK, line_color=None)
+        marks = plot.scatter("x", "y", source=self._targets, size=5, color=MARK, line_color=None)
         self._truth_item = LegendItem(label="truth", renderers=[truth], visible=False)
         _legend(plot, [LegendItem(label="reported target", renderers=[marks]), self._truth_item])
 
@@ -108,8 +107,12 @@ class DopplerMap:
         plot.title.text = "Range and Doppler"
         self._image, self._mapper = _coloured(plot, Cividis256, "power (dB over the noise)")
         self._boxes = ColumnDataSource({key: [] for key in ("left", "right", "bottom", "top")}, name="extents")
-        boxes = plot.quad("left", "right", "top", "bottom", source=self._boxes, fill_color=None, line_color=_MARK)
+        boxes = plot.quad("left", "right", "top", "bottom", source=self._boxes, fill_color=None, line_color=MARK)
         boxes.glyph.line_width = 2
+        # Not in the title, whose every change would lay the page out again.
+        place: dict[str, Any] = {"x": 5, "y": 5, "x_units": "screen", "y_units": "screen", "text_font_size": "12px"}
+        self._caption = Label(text="", text_color="white", background_fill_color="#0008", padding=2, **place)
+        plot.add_layout(self._caption)
         _legend(plot, [LegendItem(label="a target's extent", renderers=[boxes])])
 
     def show(self, history: History, label: str, pfa: float) -> None:
@@ -120,7 +123,7 @@ class DopplerMap:
         power = np.concatenate([power, power[:1]])[:: 1 if scale.doppler > 0 else -1]  # Doppler wraps
         self._image.data = scale.image(np.ascontiguousarray(power), -span / 2 - cell / 2, span + cell)
         self._mapper.high = max(self._mapper.high, 10 * math.ceil(power.max() / 10))
-        self.plot.title.text = f"Range and Doppler, frame {view['map_frame']:,}"
+        self._caption.text = f"frame {view['map_frame']:,}"
         found = [one for one in history.recent if one["frame"] == view["map_frame"] and one["detector"] == label]
         middle = np.array([(one["doppler"] or 0) * scale.doppler for one in found])
         half = np.array([span / 2 / (1 if one["doppler"] is None else history.run["pulses"]) for one in found])
@@ -134,18 +137,17 @@ class DopplerMap:
 
 class Significance:
     def __init__(self, scale: Scale) -> None:
-        self._scale, self._levels = scale, Range1d(0, 1)
+        self._scale, self._levels, self._pfa = scale, Range1d(0, 1), 0.0
         self.plot = plot = _plot("significance", scale, _SIGNIFICANCE, self._levels, 270)
         plot.title.text = "Each detector's recent peaks"
-        self._lines = [plot.line([], [], color=colour, line_width=1.5) for colour in _LINES]
-        self._threshold = Span(dimension="width", line_dash="dashed", line_width=1.5, location=0)
-        plot.add_layout(self._threshold)
-        self._key = LegendItem(label="threshold", renderers=[plot.line([], [], color="black", line_dash="dashed")])
+        self._lines = [plot.line([], [], color=colour, line_width=1.5) for colour in COLOURS]
+        self._threshold = plot.line(scale.edges[[0, -1]], [0, 0], color="black", line_dash="dashed", line_width=1.5)
+        self._key = LegendItem(label="threshold", renderers=[self._threshold])
         self._legend, self._labels = _legend(plot, [self._key]), list[str]()
 
     def show(self, history: History, label: str, pfa: float) -> None:
         assert history.health is not None
-        labels, edges, top = history.health["running"][: len(_LINES)], self._scale.edges, _top(pfa)
+        labels, edges, top = history.health["running"][: len(COLOURS)], self._scale.edges, _top(pfa)
         if labels != self._labels:
             self._labels = labels
             items = [
@@ -159,4 +161,6 @@ class Significance:
             if (peaks := history.peaks(name)) is not None:
                 x, y = (edges[1:] + edges[:-1]) / 2, np.minimum(peaks / STEPS, top)
                 line.data_source.data = {"x": x.astype("f4"), "y": y.astype("f4")}
-        self._levels.end, self._threshold.location = 1.03 * top, min(-math.log10(pfa), top)
+        if pfa != self._pfa:
+            self._pfa, self._levels.end = pfa, 1.03 * top
+            self._threshold.data_source.data["y"] = [min(-math.log10(pfa), top)] * 2

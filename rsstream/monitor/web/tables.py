@@ -12,7 +12,8 @@ STYLE = """
 .bk-clearfix { display: block !important; overflow-x: auto; overflow-wrap: anywhere; font-size: 13px }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { text-align: right; padding: 2px 5px; border-bottom: 1px solid #ddd; overflow-wrap: normal }
-th:first-child, td:first-child { text-align: left; overflow-wrap: anywhere; min-width: 4em }
+th:first-child, td:first-child { text-align: left } td:first-child { overflow-wrap: anywhere }
+@media (max-width: 500px) { table { font-size: 11px } th, td { padding: 2px 3px } }
 h1 { font-size: 18px; margin: 0 } h2 { font-size: 13px; margin: 6px 0 } p { margin: 4px 0 }
 .warning { background: #fff3cd; border-left: 4px solid #e69f00; padding: 4px 8px }
 """

@@ -1,0 +1,64 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rsstream.cli.options import RADAR, RECORDING, WINDOWS, Cores, Options, taking
+from rsstream.cli.outputs import make_room
+from rsstream.core.errors import InputError
+from rsstream.core.notices import printable
+
+
+@taking("detector", "covariance", "front", "window", *WINDOWS, "seed", "scheduler", "force", *RADAR, *RECORDING)
+def eval(
+    options: Options,
+    scenario: Annotated[str, typer.Option(metavar="SPEC", help="paper, noise, demo or a .py file.")] = "paper",
+    snr: Annotated[str, typer.Option(metavar="DB", help="As --snr=-8,-7 or --snr=FIRST:LAST[:STEP].")] = "-12:0",
+    trials: Annotated[float, typer.Option(min=1, max=1e12, metavar="N", help="At each SNR.")] = 10_000,
+    noise_trials: Annotated[
+        float | None, typer.Option(min=0, max=1e12, metavar="N", help="With no target. Default: to suit --pfa.")
+    ] = None,
+    thresholds: Annotated[
+        str, typer.Option(metavar="law|measured", help="Each detector's own, or set on the noise for equal true Pfa.")
+    ] = "law",
+    recording: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Put the scenario's target into this recording.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Also FILE-pfa.csv and FILE.png.")] = None,
+    workers: Cores = None,
+) -> None:
+    """Measure Pd against SNR, and the true false-alarm rate, of any detectors on the same noise."""
+    from rsstream.lab.evaluation import evaluate
+    from rsstream.lab.results import saved_paths
+    from rsstream.monitor.terminal import showing_progress
+
+    force = options.pop("force", False)
+    if out is not None:
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"eval writes CSV; name it {out.stem or 'NAME'}.csv")
+        make_room(saved_paths(out), force)
+    counts: dict[str, Any] = {
+        "trials": int(trials),
+        "noise_trials": None if noise_trials is None else int(noise_trials),
+    }
+    counts |= {"thresholds": thresholds, "recording": recording, "workers": workers}
+    with showing_progress():
+        result = evaluate(options.pop("detector", "glrt"), scenario, _decibels(snr), **counts, **options)
+    print("\n".join(map(printable, str(result).split("\n"))))
+    if recording:
+        print(f"\nThe SNR is over the recording's noise floor, a power of {result.noise_power:.4g}.")
+    if out is not None:
+        result.save(out)
+
+
+def _decibels(text: str) -> list[float]:
+    try:
+        if ":" not in text:
+            return [float(word) for word in text.split(",")]
+        first, last, step = [*map(float, text.split(":")), 1.0][:3]
+        count = int((last - first) / step + 1e-9) + 1
+        if 0 < count <= 1000:
+            return [round(first + k * step, 9) for k in range(count)]
+    except (ValueError, ZeroDivisionError, OverflowError):
+        pass
+    raise InputError(f"--snr cannot be {text!r}; write dB as --snr=-8,-7 or --snr=-12:0:0.5")

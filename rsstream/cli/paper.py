@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rsstream.cli.options import Cores, Options, taking
+from rsstream.cli.outputs import make_room
+from rsstream.core.notices import printable
+
+
+@taking("seed", "scheduler", "force")
+def paper(
+    options: Options,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write in.")],
+    trials: Annotated[
+        int, typer.Option(min=20, metavar="N", help="At each SNR; Fig. 1 takes 100 times that.")
+    ] = 10_000,
+    workers: Cores = None,
+) -> None:
+    """Reproduce the six figures and Table II of the paper that the first detectors come from."""
+    from rsstream.lab.paper import FILES, reproduce
+    from rsstream.monitor.terminal import showing_progress
+    from rsstream.runtime.cluster import pool
+
+    make_room((out / name for name in FILES), options.get("force", False))
+    with showing_progress(), pool(options.get("scheduler"), workers) as cores:
+        lines = list(reproduce(out, cores, trials, options.get("seed", 0)))
+    print(*lines, printable(f"The figures and their data are in {out}."), sep="\n")

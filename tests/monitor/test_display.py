@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+import rsstream
+from rsstream.cfar import display
+from rsstream.core.plan import Plan
+from rsstream.core.settings import make_settings
+from rsstream.monitor.web.history import ROWS, History
+from signals import noise, with_target
+from streams import of
+
+
+def test_a_target_in_one_frame_of_thousands_still_shows():
+    plan, history = Plan.resolve(make_settings(), rsstream.Radar(samples=3000)), History()
+    history.take({"type": "run", "bins": [0, 2999]})
+    for first in range(0, 9000, 50):
+        p = np.full((50, 2993), 0.5)
+        p[:, 7] = np.nan
+        if first == 5000:
+            p[17, 1234] = 1e-20
+            history.take({"type": "target", "frame": 5017, "detector": "a", "first_bin": 1236, "snr_db": 3.0})
+        history.take({"type": "view", "detector": "a", **display.significance(p, first, plan)})
+    first, image = history.waterfall("a")
+    assert len(image) <= ROWS
+    assert image.shape[1] <= display.MOST_COLUMNS
+    rows, columns = np.nonzero(image == 20 * display.STEPS)
+    assert 5017 // history.step in first + rows
+    assert set(columns) == {(1234 + 4) // 6}
+    assert [target["frame"] for row in history.rows.values() for target in row.targets.values()] == [5017]
+
+
+def test_the_map_has_a_target_at_its_range_and_doppler():
+    power = display.doppler_map(with_target(noise(0, 16, 200), 60, 20, -0.25))
+    assert np.unravel_index(power[:, 63].argmax(), len(power)) == pytest.approx((16,), abs=1)
+    assert power.max(axis=0).argmax() == 63
+    assert power.max() == pytest.approx(26 + 10 * np.log10(17 / 1.5 / np.log(2)), abs=2)  # the taper's gain
+
+
+def test_a_new_pfa_holds_from_the_frame_that_its_record_names(cli):
+    with rsstream.Pipeline("sim:noise:bins=200,pri=1e-3", detectors="mrs", name="mine") as pipeline:
+        watched = rsstream.follow("mine")
+        assert next(watched)["type"] == "run"
+        frame = int(cli("pfa 0.5").stdout.split()[-1])
+        assert "between 0 and 1" in cli.refusal("pfa 2")
+        next(record for record in watched if record["type"] == "frame" and record["frame"] > frame + 3)
+        watched.close()
+    records = list(pipeline.records())
+    assert of(records, "pfa") == [{"type": "pfa", "frame": frame, "pfa": 0.5}]
+    assert all((one["alarms"] > 20) == (one["frame"] >= frame) for one in of(records, "frame"))
+
+
+def test_a_notebook_plots_a_result_in_one_call():
+    figure = rsstream.plot(rsstream.detect(with_target(noise(1, 24, 200), 60, 10, 0.2)))
+    (lines,) = figure.axes[0].collections
+    assert [segment[0].tolist() for segment in lines.get_segments()] == [[60.5, frame] for frame in range(3)]
