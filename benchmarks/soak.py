@@ -19,7 +19,7 @@ import rsstream
 def count_frames(pipeline: rsstream.Pipeline, counts: Counter[str]) -> None:
     for record in pipeline.records():
         if record["type"] in ("frame", "gap"):
-            first, last = (record.get(key, record.get("frame")) for key in ("first_frame", "last_frame"))
+            first, last = (record[key if key in record else "frame"] for key in ("first_frame", "last_frame"))
             counts["out of order"] += first != counts["answered"]
             counts["answered"] = last + 1
 

@@ -81,8 +81,8 @@ class Scorer:
         if (
             wanted is not None and frames > 1 and (wanted.sum(axis=1) <= 1).all() and wanted.any()
         ):  # Monte Carlo trials: a frame each
-            for place in np.array_split(np.flatnonzero(wanted), -(-np.count_nonzero(wanted) // self._block)):
-                yield place, place // windows, place % windows
+            for some in np.array_split(np.flatnonzero(wanted), -(-np.count_nonzero(wanted) // self._block)):
+                yield some, some // windows, some % windows
             return
         if windows <= self._block:
             cuts = list(range(0, frames * windows, self._block // windows * windows))

@@ -57,10 +57,11 @@ class Windows:
     @cached_property
     def scatter(self) -> np.ndarray:
         """Zs Zs^H, or another estimator's result on that scale, (windows, N, N)."""
-        return read_only(np.asarray(self.estimate))
+        return read_only(np.ascontiguousarray(self.estimate))
 
     def _gather(self, bins: np.ndarray) -> np.ndarray:
-        return read_only(self.frames[self.frame[:, None], :, bins].transpose(0, 2, 1))
+        """In C order whatever the block's size, since NumPy's roundings follow the order in memory."""
+        return read_only(self.frames[self.frame[:, None], :, bins].transpose(0, 2, 1).copy())
 
 
 @dataclass(frozen=True, eq=False)

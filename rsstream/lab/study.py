@@ -16,7 +16,7 @@ from rsstream.core.plan import Plan
 from rsstream.core.plugin import parameters
 from rsstream.core.radar import Pulses
 from rsstream.core.registry import Recipe, find
-from rsstream.core.settings import USUAL_SECONDARY, Settings
+from rsstream.core.settings import USUAL_SECONDARY, Settings, make_settings
 from rsstream.core.sources import open_source, read_pulses, source_recipe
 from rsstream.lab.trials import Study
 
@@ -26,7 +26,7 @@ _MOST_RECORDED_BYTES = 256 << 20
 def set_up(scenario: str, settings: Settings, recorded: bool) -> tuple[Study, np.ndarray | None]:
     """Return the study, and the frames of the recording that `settings.source` names, if it does."""
     recipe = _scenario(scenario, settings, recorded)
-    source, radar = open_source(Settings(pulses=settings.pulses) if recorded else settings, recipe)
+    source, radar = open_source(make_settings(pulses=settings.pulses) if recorded else settings, recipe)
     source.close()
     plan, frames = _load(settings) if recorded else (Plan.resolve(settings, radar), None)
     analysts = [Analyst(choice, plan) for choice in _choices(settings)]

@@ -15,7 +15,7 @@ from rsstream.core.framing import Framer
 from rsstream.core.plan import Plan
 from rsstream.core.radar import Pulses
 from rsstream.core.registry import Recipe
-from rsstream.core.settings import Settings
+from rsstream.core.settings import make_settings
 from rsstream.core.sources import open_source, read_pulses
 
 NO_TARGET_DB = -300.0
@@ -104,7 +104,7 @@ def _scenario_frames(piece: Piece, snr_db: float | None) -> Iterator[tuple[np.nd
     study, size = piece.study, piece.study.plan.sizes.pulses
     recipe = study.scenario.offered(snr=NO_TARGET_DB if snr_db is None else snr_db)
     recipe = replace(recipe, settings={**recipe.settings, "seed": piece.seed})
-    source, radar = open_source(Settings(pulses=size), recipe)
+    source, radar = open_source(make_settings(pulses=size), recipe)
     framer, done, held = Framer(size), 0, list[Any]()
     with closing(source):
         for chunk in read_pulses(source, radar):

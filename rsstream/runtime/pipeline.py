@@ -35,7 +35,7 @@ class Pipeline:
             settings = gather_settings({**options, "source": "sim:demo"}).model_copy(update={"source": "feed"})
         if settings.web or settings.web_port is not None:
             notify("a Pipeline serves no page; while it runs, use: rsstream monitor --web")
-        self._supervisor = Supervisor(settings, print_once, self._radar and asdict(self._radar))
+        self._supervisor = Supervisor(settings, print_once, asdict(self._radar) if self._radar else None)
         self._feeder: Feeder | None = None
         self._started = self._reported = False
         self._unread: deque[dict[str, Any]] = deque()

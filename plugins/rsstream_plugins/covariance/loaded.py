@@ -22,10 +22,10 @@ class Loaded(Covariance):
 
     def prepare(self, sizes: Sizes) -> None:
         pulses = sizes.pulses
-        if sizes.secondary < 2 * pulses:
+        if sizes.secondary < 16 * pulses * self.level:
             notify(
-                f"with K = {sizes.secondary} and the loaded covariance, --pfa holds in white noise only, and in "
-                f"correlated noise or clutter it alarms far more often; if you can, use K = {2 * pulses} or more",
+                f"with K = {sizes.secondary} and the loaded covariance, --pfa holds in white noise only: in correlated "
+                "noise or clutter it alarms more often. --covariance persymmetric holds it in any steady noise",
                 warning=True,
             )
         filters = steering(np.arange(pulses) / pulses, pulses).T * taper_weights("blackman", pulses, shift=0.5)

@@ -23,7 +23,7 @@ _ADDRESS = re.compile(r"tcp://[\w.-]+:\d{1,5}|ipc://.+")
 _LARGEST_MESSAGE, _BACKLOG = 256 << 20, 1000
 
 
-def split_tagged(message: bytes | memoryview) -> tuple[int, list[object], int]:
+def split_tagged(message: bytes | memoryview) -> tuple[int, list[str | None], int]:
     """Return the first item's offset, the tags' keys, and where the samples start; or raise ValueError."""
     if len(message) < _HEADER.size or message[:3] != _MAGIC:
         raise ValueError("it has no header")
@@ -93,7 +93,7 @@ class GnuRadio(Receiver):
             start, end, timed = index, index + len(values), timed or "rx_time" in keys
             yield index + shift, values
 
-    def _messages(self) -> Iterator[tuple[int | None, list[object], memoryview]]:
+    def _messages(self) -> Iterator[tuple[int | None, list[str | None], memoryview]]:
         link, first = self._connect(), True  # only now: what came before the detectors were ready would be stale
         while True:
             message = link.recv_multipart(copy=False)[-1].buffer

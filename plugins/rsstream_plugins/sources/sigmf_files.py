@@ -4,7 +4,6 @@ import json
 import tarfile
 import warnings
 import zipfile
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -47,7 +46,7 @@ def _open_pair(path: Path, files: ExitStack) -> tuple[dict[str, Any], IO[bytes],
 
 
 def _open_archive(path: Path, files: ExitStack) -> tuple[dict[str, Any], IO[bytes], int]:
-    opener: Callable[[str], Any]
+    opener: Any
     if path.suffix.lower() == ".zip":
         zipped = files.enter_context(zipfile.ZipFile(path))
         sizes, opener = {member.filename: member.file_size for member in zipped.infolist()}, zipped.open

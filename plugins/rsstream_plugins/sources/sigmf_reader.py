@@ -19,8 +19,8 @@ class _Stretch(NamedTuple):
     """Samples with none missing between them."""
 
     byte: int  # where they start in the dataset
-    index: int  # of the first, in the receiver's own count
-    count: int
+    first: int  # sample, in the receiver's own count
+    length: int
     idle: float | None
 
 
@@ -47,7 +47,7 @@ class Sigmf(Receiver):
         pri = self.pri or self._number("rsstream:pri") or (prf and 1 / prf)
         samples = self._samples = self.samples or int(self._number("rsstream:samples") or self._samples_in(pri, rate))
         self._stretches = self._find_stretches()
-        end = self._stretches[-1].index + self._stretches[-1].count
+        end = self._stretches[-1].first + self._stretches[-1].length
         if end < samples:
             raise InputError(
                 f"{self.path.name} has {max(end, 0):,} samples, fewer than a pulse of {samples:,}; check both"
@@ -144,7 +144,7 @@ class Sigmf(Receiver):
                 idle = idle or 0.0
             lead, shift, byte, before = lead + jump, shift + max(jump, 0), byte + header, before | capture
             if stretches and not (jump or header) and idle is None:
-                stretches[-1] = stretches[-1]._replace(count=stretches[-1].count + end - start)
+                stretches[-1] = stretches[-1]._replace(length=stretches[-1].length + end - start)
             else:
                 stretches.append(_Stretch(byte, start + shift, end - start, idle))
             byte += (end - start) * size

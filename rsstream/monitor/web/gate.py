@@ -14,7 +14,7 @@ from tornado.web import RequestHandler
 _HOSTS = ("127.0.0.1", "localhost")
 
 
-class Gate(BokehTornado):
+class Gate(BokehTornado):  # type: ignore[misc]
     """The page holds a session's signed token, which then opens its socket. Bokeh's own scripts are no secret."""
 
     def __init__(self, application: Application, token: str) -> None:

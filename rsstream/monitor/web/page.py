@@ -28,7 +28,9 @@ class Page:
         self._controls, self._plots = Controls(run), list[Any]()
         self._heading, self._outcome, self._health, self._targets = (_text() for _ in range(4))
         self._sent, self._drawn = Div(tags=[0], visible=False), Div(tags=[0], visible=False, name="drawn")
-        self._sent.js_on_change("tags", CustomJS(args={"drawn": self._drawn}, code="drawn.tags = cb_obj.tags"))
+        answer = CustomJS(args={"sent": self._sent, "drawn": self._drawn}, code="drawn.tags = [sent.tags[0]]")
+        self._sent.js_on_change("tags", answer)
+        document.js_on_event("document_ready", answer)  # for those sent while it was loading
         self._body = Column(sizing_mode="stretch_width")
         controls = Row(children=[*self._controls.widgets], sizing_mode="stretch_width", styles=_WRAP)
         parts = [self._heading, controls, self._outcome, self._body, self._sent, self._drawn]
