@@ -44,3 +44,11 @@ def test_links_lead_somewhere(page):
         assert path.exists()
         if heading:
             assert heading in [h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", path.read_text(), re.M)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("page", "words"), [("recordings", "'type': 'run'"), ("evaluation", "SNR dB for Pd 0.9")])
+def test_the_manuals_python_runs(page, words):
+    (code,) = blocks(f"docs/{page}.md", "python")
+    Path("script.py").write_text(code)
+    assert words in subprocess.check_output([sys.executable, "script.py"], text=True)
