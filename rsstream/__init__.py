@@ -79,7 +79,7 @@ def __getattr__(name: str) -> Any:
         return import_module("rsstream.cfar.laws")
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"rsstream.{home}"), name)
+            return globals().setdefault(name, getattr(import_module(f"rsstream.{home}"), name))
     raise AttributeError(f"module 'rsstream' has no attribute {name!r}")
 
 

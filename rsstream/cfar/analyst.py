@@ -17,6 +17,8 @@ from rsstream.core.plugin import parameters
 from rsstream.core.scoring import Scorer, frame_seconds
 from rsstream.core.windows import Scores, read_only
 
+_NO_CANDIDATES = np.empty((0, len(COLUMNS)))
+
 
 class Analyst:
     def __init__(self, choice: DetectorChoice, plan: Plan, learnt: dict[str, Any] | None = None) -> None:
@@ -67,12 +69,11 @@ class Analyst:
         assert scores.p_value is not None
         if pfa is not None and pfa != self.plan.pfa:
             self.plan = replace(self.plan, pfa=pfa)
-        alarms = scores.p_value <= self.plan.pfa
-        low, watched = symptoms.low_windows(scores.p_value, self.plan)
-        counts = np.stack([alarms.sum(axis=1), np.isnan(scores.statistic).sum(axis=1), watched], axis=1)
-        rows = np.empty((0, len(COLUMNS)))
+        (counts, low), rows = symptoms.tally_windows(scores.p_value, self.plan), _NO_CANDIDATES
         if counts[:, 0].any():
-            rows = candidates.measure(frames, scores, alarms, self.plan, self._notch, self.spread)
+            rows = candidates.measure(
+                frames, scores, scores.p_value <= self.plan.pfa, self.plan, self._notch, self.spread
+            )
         return scores, Findings(counts, rows, low, symptoms.sampled_coherence(frames, first))
 
     def warm_up(self) -> float:
@@ -84,7 +85,8 @@ class Analyst:
         self.scorer.score(echo, wanted)
         scores = Scores(np.ones(wanted.shape), np.zeros(wanted.shape), np.zeros(wanted.shape))
         candidates.measure(read_only(echo), scores, wanted, self.plan, self._notch, self.spread)
-        symptoms.low_windows(np.ones(wanted.shape), self.plan)
+        symptoms.tally_windows(np.ones(wanted.shape), self.plan)
+        symptoms.coherence(frames)
         return frame_seconds(self.scorer, frames)
 
     def describe(self) -> dict[str, Any]:

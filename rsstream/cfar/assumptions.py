@@ -14,7 +14,7 @@ LOW_P = 0.01
 COHERENCE_BINS = 512  # at most so many of a frame are compared with their neighbours
 _EPOCH = 64  # frames in which a target stays in about the same bins
 _HIDDEN_TARGETS = 4  # too weak to report, yet allowed for
-_TOO_MANY, _TOO_FEW = 1.75, 0.1
+_TOO_MANY, _USUAL, _TOO_FEW = 1.75, 1.3, 0.1
 _SURPRISE = 14.0  # -log of the chance of a warning on good data, at each look
 
 
@@ -42,14 +42,16 @@ class Watch:
                 warnings += self.conclude()
                 self._epoch = epoch
             begin, end = max(epoch * _EPOCH - first, 0), (epoch + 1) * _EPOCH - first
-            np.add.at(self._counts, low[slice(*np.searchsorted(low[:, 0], [begin, end])), 1], 1)
+            within = low if len(watched) <= end and not begin else low[slice(*low[:, 0].searchsorted([begin, end]))]
+            self._counts += np.bincount(within[:, 1], minlength=len(self._counts))
             self._watched += int(watched[begin:end].sum())
         return warnings
 
     def conclude(self) -> list[str]:
         """Close the epoch, as at the end of the stream, and return any warning that is due."""
-        self._plain += self._counts.sum(), LOW_P * self._watched
-        self._trimmed += self._without_hidden_targets()
+        seen, expected = self._counts.sum(), LOW_P * self._watched
+        self._plain += seen, expected
+        self._trimmed += self._without_hidden_targets() if seen > _USUAL * expected else (seen, expected)
         self._counts[:], self._watched = 0, 0
         warning = None if self._warned else self._correlation_warning() or self._share_warning()
         self._warned |= warning is not None

@@ -6,15 +6,13 @@ from rsstream.cfar.assumptions import Watch
 from rsstream.cfar.findings import Findings
 from rsstream.core.errors import RunError
 from rsstream.core.plan import Plan
-from rsstream.core.registry import Recipe
 from rsstream.core.reports import Target
 from rsstream.core.stages import Decision
 
 
 class Judge:
-    def __init__(self, label: str, plan: Plan, decision: Recipe, coherence: complex, spread: float) -> None:
-        self.label, self._plan, self._name = label, plan, decision.name
-        self._decision: Decision = decision.make()
+    def __init__(self, label: str, plan: Plan, decision: Decision, coherence: complex, spread: float) -> None:
+        self.label, self._plan, self._decision = label, plan, decision
         self._decision.prepare(plan.sizes)
         self.watch = Watch(label, plan, coherence, spread)
 
@@ -29,7 +27,7 @@ class Judge:
     def decide(self, frame: int, candidates: list[Target]) -> list[Target]:
         targets = self._decision.decide(frame, candidates)
         if not isinstance(targets, list) or (targets and not all(isinstance(target, Target) for target in targets)):
-            raise RunError(f"the decision {self._name} must return a list of rsstream.Target")
+            raise RunError(f"the decision {type(self._decision).__name__} must return a list of rsstream.Target")
         return targets
 
     def _target(self, frame: int, pulse: float, *measured: float) -> Target:

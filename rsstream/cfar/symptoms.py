@@ -1,27 +1,30 @@
 """What a worker measures for the check on the assumptions."""
 
+import math
+
 import numpy as np
 
 from rsstream.cfar.assumptions import COHERENCE_BINS, LOW_P
 from rsstream.core.compiled import compiled
 from rsstream.core.plan import Plan
+from rsstream.core.windows import read_only
 
 _STRONG_P = 1e-6  # windows near one below this are left out, whatever the threshold
 _COHERENCE_EVERY = 64  # frames
 
 
-def low_windows(p_value: np.ndarray, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (frame, window) of those below LOW_P, and each frame's count of windows watched.
+def tally_windows(p_value: np.ndarray, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """Return each frame's counts of alarms, invalid windows and windows watched; and the (frame, window) below LOW_P.
 
-    Those that overlap a strong alarm are left out of both.
+    Those that overlap a strong alarm are not watched.
     """
-    return _count_low_windows(p_value, plan.layout.start, plan.sizes.primary)
+    return _tally_windows(p_value, plan.layout.start, plan.sizes.primary, plan.pfa)
 
 
 @compiled
-def _count_low_windows(p_value: np.ndarray, start: np.ndarray, primary: int) -> tuple[np.ndarray, np.ndarray]:
+def _tally_windows(p_value: np.ndarray, start: np.ndarray, primary: int, pfa: float) -> tuple[np.ndarray, np.ndarray]:
     low, count = np.empty((np.count_nonzero(p_value < LOW_P), 2), np.int64), 0
-    watched, clear = np.zeros(len(p_value), np.int64), np.empty(len(start), np.bool_)
+    counts, clear = np.zeros((len(p_value), 3), np.int64), np.empty(len(start), np.bool_)
     for frame in range(len(p_value)):
         clear[:] = True
         first = end = 0
@@ -33,26 +36,41 @@ def _count_low_windows(p_value: np.ndarray, start: np.ndarray, primary: int) -> 
                 while end < len(start) and start[end] < start[window] + primary:
                     clear[end] = False
                     end += 1
+        alarms = invalid = watched = 0
         for window in range(len(start)):
-            watched[frame] += clear[window] and p_value[frame, window] >= 0
+            p = p_value[frame, window]
+            alarms, invalid, watched = alarms + (p <= pfa), invalid + (p != p), watched + (clear[window] & (p >= 0))
+        counts[frame, 0], counts[frame, 1], counts[frame, 2] = alarms, invalid, watched
+        for window in range(len(start)):
             if clear[window] and p_value[frame, window] < LOW_P:
                 low[count, 0], low[count, 1] = frame, window
                 count += 1
-    return low[:count].copy(), watched
+    return counts, low[:count].copy()
 
 
 def coherence(frames: np.ndarray, lag: int = 1) -> np.ndarray:
     """Return each frame's mean cosine between bins so far apart. Every bin counts the same, however strong."""
-    step = -(-frames.shape[2] // COHERENCE_BINS)
-    one, other = frames[:, :, :-lag:step], frames[:, :, lag::step]
-    sizes = np.sqrt((abs(one) ** 2).sum(axis=1)) * np.sqrt((abs(other) ** 2).sum(axis=1))
-    return ((one.conj() * other).sum(axis=1) / np.maximum(sizes, 1e-300)).sum(axis=1) / max(one.shape[2], 1)
+    return _coherence(read_only(np.ascontiguousarray(frames, complex)), lag, 0, 1)
 
 
 def sampled_coherence(frames: np.ndarray, first: int) -> np.ndarray:
     """Return the coherence of the few frames that are looked at."""
-    chosen = np.arange(-first % _COHERENCE_EVERY, len(frames), _COHERENCE_EVERY)
-    return coherence(frames[chosen]) if len(chosen) else np.empty(0, complex)
+    return _coherence(frames, 1, -first % _COHERENCE_EVERY, _COHERENCE_EVERY)
+
+
+@compiled
+def _coherence(frames: np.ndarray, lag: int, first: int, every: int) -> np.ndarray:
+    step, out = -(-frames.shape[2] // COHERENCE_BINS), np.zeros(len(range(first, len(frames), every)), np.complex128)
+    places = range(0, frames.shape[2] - lag, step)
+    for k in range(len(out)):
+        for place in places:
+            product, power, other_power = 0j, 0.0, 0.0
+            for pulse in range(frames.shape[1]):
+                one, other = frames[first + k * every, pulse, place], frames[first + k * every, pulse, place + lag]
+                product += one.conjugate() * other
+                power, other_power = power + one.real**2 + one.imag**2, other_power + other.real**2 + other.imag**2
+            out[k] += product * (1 / (max(math.sqrt(power) * math.sqrt(other_power), 1e-300) * len(places)))
+    return out
 
 
 def noise_correlation(plan: Plan) -> tuple[complex, float]:

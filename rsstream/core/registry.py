@@ -7,6 +7,7 @@ import linecache
 import sys
 import tokenize
 import types
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
@@ -59,13 +60,23 @@ class Recipe:
         return found
 
     def make(self) -> Any:
+        return self.maker()()
+
+    def maker(self) -> Callable[[], Any]:
+        """Load and check the plugin once, for a caller that needs many of it."""
         cls = self.load()
         values = validate(cls, self.settings, self.name)
-        given = {key: values[key] for key in self.settings}
-        plugin: Any = cls.__new__(cls, **given)
-        takes = inspect.signature(cls.__init__).parameters
-        plugin.__init__(**(given if len(takes) > 1 else {}))
-        return plugin
+        given = (
+            {key: values[key] for key in self.settings} if len(inspect.signature(cls.__init__).parameters) > 1 else {}
+        )
+
+        def make() -> Any:
+            plugin: Any = object.__new__(cls)
+            vars(plugin).update(values)
+            plugin.__init__(**given)
+            return plugin
+
+        return make
 
     def offered(self, **options: Any) -> "Recipe":
         """Add those of the run's options that the plugin has a parameter for, and that its spec does not set."""

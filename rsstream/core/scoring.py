@@ -17,6 +17,7 @@ from rsstream.core.validity import screen
 from rsstream.core.windows import Folded, Scores, Windows, read_only
 
 _BLOCK_ENTRIES = 1 << 16  # of the matrices of one block
+_ONE_PASS_ENTRIES = 1 << 21
 _MOST_GATHERED = 1 << 21  # samples, should a plugin ask for a block's secondary bins
 
 
@@ -35,6 +36,10 @@ class Scorer:
         self.detector.prepare(sizes)
         gathered = sizes.pulses * (sizes.primary + sizes.secondary)
         self._block = max(min(max(_BLOCK_ENTRIES // sizes.pulses**2, 128), _MOST_GATHERED // gathered), 1)
+        # The built-in kernels that sum and score a few windows at a time stay in cache however long the block. A
+        # subclass may ask for more of each window, so this is not inherited.
+        if all("_in_one_pass" in vars(type(stage)) for stage in (self.detector, self.covariance)):
+            self._block = max(_ONE_PASS_ENTRIES // sizes.pulses**2, 128)
 
     def estimate(self, frames: np.ndarray) -> np.ndarray:
         """Return (frames, windows, N, N) for another process's `score`, which then gives the very same results."""
@@ -53,17 +58,20 @@ class Scorer:
         """Score every window of (frames, N, bins), or those wanted. Return the screened frames too."""
         frames, shape, wanted = self._screened(frames, wanted)
         estimator = self._estimate if estimates is None else functools.partial(_look_up, estimates)
-        results = np.empty((3, shape[0] * shape[1])) if wanted is None else np.full((3, shape[0] * shape[1]), np.nan)
-        given, persymmetric = [True, False, False], bool(self.covariance and self.covariance.persymmetric)
+        persymmetric, results = bool(self.covariance and self.covariance.persymmetric), list[Any]([None] * 3)
         for place, frame, index in self._blocks(shape, wanted):
             windows = Windows(frames, self.layout, frame, index, estimator if self.covariance else None, persymmetric)
             for row, values in enumerate(self._score_block(windows)):
-                results[row, place] = np.nan if values is None else values
-                given[row] |= values is not None
-        if not np.isfinite(results[0]).all():
-            results[:, ~np.isfinite(results[0])] = np.nan
-        statistic, doppler, p_value = results.reshape(3, *shape)
-        return frames, Scores(statistic, doppler if given[1] else None, p_value if given[2] else None)
+                if values is not None and len(windows) == shape[0] * shape[1]:
+                    results[row] = np.array(values, float)
+                elif values is not None:
+                    results[row] = np.full(shape[0] * shape[1], np.nan) if results[row] is None else results[row]
+                    results[row][place] = values
+        if results[0] is None:
+            results = [np.full(shape, np.nan) for _ in results]
+        elif not (finite := np.isfinite(results[0])).all():
+            results = [None if values is None else np.where(finite, values, np.nan) for values in results]
+        return frames, Scores(*(None if values is None else values.reshape(shape) for values in results))  # type: ignore[arg-type]
 
     def _screened(
         self, frames: np.ndarray, wanted: np.ndarray | None
@@ -93,7 +101,7 @@ class Scorer:
         for first, end in pairwise([*cuts, frames * windows]):
             place = slice(first, end) if wanted is None else first + np.flatnonzero(wanted.reshape(-1)[first:end])
             if isinstance(place, slice) or len(place):
-                yield place, frame[place].copy(), index[place].copy()
+                yield place, frame[place], index[place]
 
     def _score_block(self, windows: Windows) -> list[np.ndarray | None]:
         """A plugin that inverts a singular matrix has met invalid windows; it is given the others again."""
@@ -147,7 +155,7 @@ def _look_up(estimates: np.ndarray, windows: Windows) -> Any:
     return values if np.iscomplexobj(values) else Folded(values)
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=32)
 def _numbering(frames: int, windows: int) -> tuple[np.ndarray, np.ndarray]:
     return np.repeat(np.arange(frames), windows), np.tile(np.arange(windows), frames)
 

@@ -24,8 +24,8 @@ class Windows:
     ) -> None:
         self.frames = frames  # (frames, N, bins) complex128
         self.layout = layout
-        self.frame = frame  # (windows,) the frame of each window
-        self.index = index  # (windows,) its place in the layout
+        self.frame = read_only(frame)  # (windows,) the frame of each window
+        self.index = read_only(index)  # (windows,) its place in the layout
         self.persymmetric = persymmetric  # as the estimator is
         self._estimator = estimator
 

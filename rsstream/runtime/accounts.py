@@ -40,7 +40,7 @@ class Accounts:
         self._plan = plan
         self.tallies: dict[str, Tally] = {}
         self.warnings: list[str] = []
-        self.lags: deque[float] = deque(maxlen=4096)  # s from a batch's last pulse to its records
+        self.lags: deque[float] = deque(maxlen=4096)  # s from a last pulse to its record, for each batch's first frame
         self._records: list[Record] = []
         self._gaps: dict[str, tuple[Record, float]] = {}  # by detector, with the time that each began
         self._troubled: set[tuple[str, str]] = set()

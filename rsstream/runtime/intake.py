@@ -20,7 +20,7 @@ from rsstream.core.sources import read_pulses
 from rsstream.core.stages import Source
 
 _BATCH_BYTES, _WAITING_BYTES = 1 << 20, 4 << 20
-_PACED_SECONDS = 0.006  # of stream in one batch: latency traded against the cost of a message
+_PACED_SECONDS = 0.016  # of stream in one batch: latency traded against the cost of a message
 _LATE_SECONDS = 1.0
 _FRONT_PATIENCE = 4  # timeouts that the front ends may take over one batch
 
@@ -28,7 +28,7 @@ _FRONT_PATIENCE = 4  # timeouts that the front ends may take over one batch
 @dataclass(frozen=True, eq=False)
 class Batch:
     frames: Frames
-    ready: float  # by the clock, when its last pulse was there
+    ready: float  # by the clock, when the last pulse of its first frame was there
     truth: np.ndarray | None  # rows of frame, first bin, last bin and Doppler
     raw: np.ndarray | None = None  # the frames before the front ends, if a sink records them
 
@@ -111,7 +111,7 @@ class Intake:
         truths = [batch.truth for batch in batches if batch.truth is not None]
         frames = Frames(item.frames.first, item.frames.first_pulse, iq)
         raws = [batch.raw for batch in batches if batch.raw is not None]
-        return Batch(frames, batches[-1].ready, *(np.concatenate(some) if some else None for some in (truths, raws)))
+        return Batch(frames, item.ready, *(np.concatenate(some) if some else None for some in (truths, raws)))
 
     def _run(self) -> None:
         try:
@@ -163,7 +163,8 @@ class Intake:
         if late > _LATE_SECONDS and not self._warned:
             self._warned = True
             notify("the source cannot keep real time on this machine; use fewer bins, or --fast", warning=True)
-        return Batch(frames, time.time() - late, truth, kept)
+        waited = (iq.shape[0] - 1) * iq.shape[1] * self._plan.raw.pri  # by its first frame, for the others
+        return Batch(frames, time.time() - late - waited, truth, kept)
 
     def _truth(self, frames: Frames) -> np.ndarray | None:
         plan, rows = self._plan, []

@@ -1,29 +1,26 @@
 """The stream's stages in one process: `score`, `detect` and `read`."""
 
-import functools
+import itertools
 import math
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsstream.cfar.analyst import Analyst
-from rsstream.cfar.judge import Judge
-from rsstream.core.choice import DetectorChoice
+from rsstream.cfar.findings import Findings
 from rsstream.core.errors import InputError
-from rsstream.core.geometry import Layout, Sizes
 from rsstream.core.notices import notify
 from rsstream.core.plan import Plan
-from rsstream.core.radar import Pulses, Radar
-from rsstream.core.registry import find
+from rsstream.core.radar import Pulses
 from rsstream.core.reports import Target
-from rsstream.core.settings import RADAR_OPTIONS, RECORDING_OPTIONS, Settings, make_settings, option
+from rsstream.core.settings import RADAR_OPTIONS, RECORDING_OPTIONS, make_settings, option
 from rsstream.core.sources import open_source, read_pulses, source_recipe
 from rsstream.core.windows import Scores
+from rsstream.runtime.local_stages import stages_for
 
 _BATCH_SAMPLES = 1 << 17
 Spec = str | os.PathLike[str]
@@ -66,8 +63,8 @@ def score(primary: ArrayLike, secondary: ArrayLike, detector: Spec = "glrt", cov
     if not np.iscomplexobj(zs):
         raise InputError("the secondary bins are real-valued, and Doppler needs I and Q; give complex data")
     (pulses, length), count = z.shape[-2:], zs.shape[-1]
-    settings = make_settings(detector=detector, covariance=covariance, pulses=pulses, primary=length, secondary=count)
-    analyst = _analyst(settings, None)
+    options = {"detector": detector, "covariance": covariance, "pulses": pulses, "primary": length, "secondary": count}
+    analyst = stages_for(options, None, False).analyst
     z, zs = (np.broadcast_to(part, batch + part.shape[-2:]).reshape(-1, *part.shape[-2:]) for part in (z, zs))
     step = max(_BATCH_SAMPLES // (pulses * (length + count)), 1)
     parts = (
@@ -96,30 +93,36 @@ def detect(
     carrier: float | None = None,
     sample_rate: float | None = None,
     delay: float | None = None,
+    workers: int = 1,
 ) -> Detection:
-    """Find the targets in (pulses, samples), as a stream would. The keywords are the options of `rsstream run`."""
-    settings = make_settings(**{name: value for name, value in locals().items() if name != "iq"})
+    """Find the targets in (pulses, samples), as a stream would. The keywords are the options of `rsstream run`.
+
+    `workers` are threads, and -1 is one for each core. They change no result.
+    """
+    options = {name: value for name, value in locals().items() if value is not None and name not in ("iq", "workers")}
     samples = _numbers(iq, "iq")
     if samples.ndim != 2 or not samples.size:
         raise InputError(f"iq has shape {samples.shape}; it must be (pulses, samples), and not empty")
-    count = len(samples) // settings.pulses
-    radar = Radar(samples=samples.shape[1], real=not np.iscomplexobj(samples), pulses=None if count else len(samples))
-    analyst = _analyst(settings, radar)
-    plan, chain = analyst.plan, analyst.plan.front_chain()
-    judge = Judge(analyst.label, plan, find("decision", settings.decision), analyst.coherence, analyst.spread)
-    frames = samples[: count * settings.pulses].reshape(count, settings.pulses, -1)
-    targets: list[Target] = []
-    warnings = [warning] if (warning := analyst.extrapolation_warning()) else []
+    if not isinstance(workers, int) or workers == 0 or workers < -1:
+        raise InputError(f"workers cannot be {workers!r}; give a number of threads, or -1 for one on each core")
+    stages = stages_for(options, samples.shape[1], samples.dtype.kind != "c")
+    analyst, plan = stages.analyst, stages.analyst.plan
+    size, chain, judge = plan.sizes.pulses, plan.front_chain(), stages.judge()
+    if (count := len(samples) // size) == 0:
+        Plan.resolve(stages.settings, replace(plan.raw, pulses=len(samples)))  # which says what is wrong
+    frames, targets = samples[: count * size].reshape(count, size, -1), list[Target]()
+    warnings = [stages.warning] if stages.warning else []
 
-    def examine(first: int) -> Scores:
-        scores, findings = analyst.examine(chain.process(frames[first : first + step]), first)
-        for frame, candidates in enumerate(judge.candidates(first, first * settings.pulses, findings), first):
+    def decided(first: int, scores: Scores, findings: Findings) -> Scores:
+        for frame, candidates in enumerate(judge.candidates(first, first * size, findings), first):
             targets.extend(judge.decide(frame, candidates))
         warnings.extend(judge.watch.add(first, findings))
         return scores
 
     step = max(_BATCH_SAMPLES // frames[0].size, 1)
-    statistic, doppler, p_value = _gather(map(examine, range(0, count, step)), count, len(plan.layout.start))
+    batches = ((first, chain.process(frames[first : first + step])) for first in range(0, count, step))
+    parts = itertools.starmap(decided, stages.examine(batches, workers))
+    statistic, doppler, p_value = _gather(parts, count, len(plan.layout.start))
     warnings += judge.watch.conclude()
     for warning in warnings:
         notify(warning, warning=True)
@@ -163,25 +166,3 @@ def _gather(parts: Iterable[Scores], frames: int, windows: int) -> np.ndarray:
             row[first : first + len(part.statistic)] = np.nan if values is None else values
         first += len(part.statistic)
     return whole
-
-
-def _analyst(settings: Settings, radar: Radar | None) -> Analyst:
-    """Set the stages up; those that read no file are kept, for a caller that comes with one frame at a time."""
-    if len(settings.detector) > 1:
-        raise InputError("give one detector; for several side by side, use rsstream.Pipeline")
-    specs = f"{settings.detector}{settings.covariance}{settings.window}".lower()
-    return (_set_up if settings.front or ".py" in specs else _set_up_once)(settings, radar)
-
-
-def _set_up(settings: Settings, radar: Radar | None) -> Analyst:
-    choice = DetectorChoice.parse(settings.detector[0], settings.covariance)
-    if radar is not None:
-        return Analyst(choice, Plan.resolve(settings, radar))
-    assert settings.secondary is not None
-    sizes = Sizes(pulses=settings.pulses, primary=settings.primary, secondary=settings.secondary)
-    radar = Radar(samples=sizes.primary + sizes.secondary)
-    layout = Layout(np.zeros(1), sizes.primary, np.array([[[sizes.primary, radar.samples]]]))
-    return Analyst(choice, Plan(radar, radar, (), 0, radar.samples, layout, sizes, settings.pfa))
-
-
-_set_up_once = functools.lru_cache(maxsize=16)(_set_up)

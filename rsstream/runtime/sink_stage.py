@@ -195,7 +195,7 @@ class _SinkStage:
         label, learnt = facts["description"]["label"], facts["learnt"]
         self._versions[version] = lane, label
         self._accounts.tallies.setdefault(label, Tally())
-        return Judge(label, self._plan, self._decision, complex(*learnt["coherence"]), learnt["spread"])
+        return Judge(label, self._plan, self._decision.make(), complex(*learnt["coherence"]), learnt["spread"])
 
     def _hold(self, lane: int, outcome: Outcome) -> None:
         self._frames = max(self._frames, outcome.end)

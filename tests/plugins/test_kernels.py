@@ -15,9 +15,8 @@ from rsstream_plugins.detectors.amf import Amf, plain_amf
 from rsstream_plugins.detectors.anmf import Anmf, plain_anmf
 from rsstream_plugins.detectors.glrt import Glrt, plain_glrt
 from rsstream_plugins.detectors.mrs import Mrs, plain_mrs
-from rsstream_plugins.detectors.rice import curve_length, plain_curve_length
+from rsstream_plugins.detectors.rice import curve_lengths, plain_curve_length
 from rsstream_plugins.detectors.sdp import Sdp
-from rsstream_plugins.lanes.scatter import primary_scatter
 from signals import clutter, coloured, cut, echo, noise
 
 
@@ -67,7 +66,7 @@ def test_sdp_with_a_notch_equals_glrt(power_db, notch):
 @pytest.mark.parametrize(("power_db", "notch"), [(0, 0), (40, 0), (60, 0.05)])
 def test_curve_length_equals_its_twin(power_db, notch):
     windows = hard_windows(8, power_db, 4)
-    lengths = curve_length(windows.estimate, primary_scatter(windows), np.arange(4), notch)
+    lengths = curve_lengths(windows, notch)
     np.testing.assert_allclose(lengths, [plain_curve_length(gram(frame), notch) for frame in windows.frames], rtol=0.05)
 
 
@@ -78,6 +77,14 @@ def test_sample_is_the_sum_over_any_layout(pulses):
     layout = Layout.from_bins(np.arange(21), 2, bins)
     windows = Windows(frames, layout, np.repeat([0, 1], 21), np.tile(np.arange(21), 2), Sample().estimate)
     np.testing.assert_allclose(windows.scatter, [gram(frame[:, row]) for frame in frames for row in bins], atol=1e-12)
+
+
+def test_sample_where_the_stored_sums_are_capped():
+    frames, start = noise(0, 1, 128, 700), np.arange(300)
+    layout = Layout(start, 1, start[:, None, None] + np.array([[1, 400]]))
+    windows = Windows(frames, layout, 0 * start, start, Sample().estimate)
+    for window in (0, 255, 256, 299):
+        np.testing.assert_allclose(windows.scatter[window], gram(frames[0, :, window + 1 : window + 400]), atol=1e-10)
 
 
 def test_persymmetric_is_the_mean_of_forwards_and_backwards():

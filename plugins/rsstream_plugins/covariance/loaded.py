@@ -8,7 +8,7 @@ import numpy as np
 
 from rsstream import Covariance, Sizes, Windows, notify, parameter
 from rsstream_plugins.lanes.packed import Packed
-from rsstream_plugins.lanes.scatter import secondary_scatter
+from rsstream_plugins.lanes.scatter import SampleScatter
 from rsstream_plugins.lanes.search import steering
 from rsstream_plugins.tapers import taper_weights
 
@@ -33,7 +33,7 @@ class Loaded(Covariance):
         self._cells = (products.real - products.imag) * (self.level * pulses / sizes.secondary)
 
     def estimate(self, windows: Windows) -> Packed:
-        scatter = secondary_scatter(windows)
+        scatter = SampleScatter(windows)
         entries = scatter.values.reshape(len(scatter.values), self._cells.shape[1], -1)
         entries[:, :: len(self._cells) + 1] += (self._cells @ entries).min(axis=1, keepdims=True)
         return scatter

@@ -6,7 +6,7 @@ The paper's detectors then average Z Z^H likewise, which makes `glrt` the exact 
 from rsstream import Covariance, Sizes, Windows
 from rsstream_plugins.covariance.sample import require_secondary
 from rsstream_plugins.lanes.packed import Packed
-from rsstream_plugins.lanes.scatter import secondary_scatter
+from rsstream_plugins.lanes.scatter import SampleScatter
 
 
 class Persymmetric(Covariance):
@@ -19,4 +19,4 @@ class Persymmetric(Covariance):
         require_secondary("persymmetric", sizes, sizes.pulses // 2 + 1)
 
     def estimate(self, windows: Windows) -> Packed:
-        return secondary_scatter(windows).mirrored()
+        return SampleScatter(windows).mirrored()

@@ -2,20 +2,21 @@
 
 from rsstream import Covariance, InputError, Sizes, Windows
 from rsstream_plugins.lanes.packed import Packed
-from rsstream_plugins.lanes.scatter import secondary_scatter
+from rsstream_plugins.lanes.scatter import SampleScatter
 
 
 class Sample(Covariance):
     """S = Zs Zs^H: the best estimate where the secondary bins are Gaussian and alike."""
 
     wishart = True
+    _in_one_pass = True
     calibration_windows = 1 << 22
 
     def prepare(self, sizes: Sizes) -> None:
         require_secondary("sample", sizes, sizes.pulses)
 
     def estimate(self, windows: Windows) -> Packed:
-        return secondary_scatter(windows)
+        return SampleScatter(windows)
 
 
 def require_secondary(name: str, sizes: Sizes, least: int) -> None:

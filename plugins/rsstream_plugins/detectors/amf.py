@@ -8,19 +8,20 @@ import numpy as np
 from rsstream import Scores, Windows, compiled
 from rsstream_plugins.detectors.searching import Searching
 from rsstream_plugins.lanes import cholesky
-from rsstream_plugins.lanes.packed import packed
 from rsstream_plugins.lanes.rows import Rows, complexes, reals
-from rsstream_plugins.lanes.scatter import primary_scatter
+from rsstream_plugins.lanes.scatter import Feed, group_sums, start_sums
 from rsstream_plugins.lanes.search import as_doppler, find_peak, plain_peak, steering
 from rsstream_plugins.lanes.trig import steer
-from rsstream_plugins.lanes.vectors import Real, conj, inner, mac, pair, splat
+from rsstream_plugins.lanes.vectors import LANES, Real, conj, inner, mac, pair, splat
 
 
 class Amf(Searching):
     """The two-step test: like glrt, but more forgiving of a target that fits no steering vector well."""
 
+    _in_one_pass = True
+
     def score(self, windows: Windows) -> Scores:
-        return Scores(*self.search(_amf, packed(windows.estimate), primary_scatter(windows).values))
+        return Scores(*self.search(_amf, windows))
 
 
 def plain_amf(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> tuple[float, float]:
@@ -36,19 +37,18 @@ def plain_amf(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> t
 
 @compiled
 def _amf(
-    scatter: np.ndarray,
-    energy: np.ndarray,
+    feed: Feed,
     grid: np.ndarray,
     work: np.ndarray,
     statistic: np.ndarray,
     doppler: np.ndarray,
 ) -> None:
-    n = scatter.shape[1]
+    n, sums = feed.frames.shape[1], start_sums(feed)
     whitener = complexes(work, n)
     whitened, product, above = whitener + n * n, whitener + 2 * n * n, whitener + 3 * n * n
     below, spare = above + n, above + 2 * n
-    for group in range(len(scatter)):
-        s, zz = reals(scatter, n) + group * n * n, reals(energy, n) + group * n * n
+    for group in range(len(statistic) // LANES):
+        s, zz = group_sums(feed, sums, group)
         cholesky.whiten(s, zz, whitener, product, whitened, n)
         for i in range(n):  # W G, for the diagonal sums of G^H W G
             for j in range(n):

@@ -6,15 +6,14 @@ max over f of t(f) = 1 - (p^H T^-1 p) / (p^H S^-1 p),    T = S + Z Z^H
 import numpy as np
 
 from rsstream import Scores, Windows, compiled
-from rsstream_plugins.detectors.rice import peak_p_value
+from rsstream_plugins.detectors.rice import measure_curves, peak_law, start_curves
 from rsstream_plugins.detectors.searching import Searching
 from rsstream_plugins.lanes import cholesky
-from rsstream_plugins.lanes.packed import packed
 from rsstream_plugins.lanes.rows import complexes, reals
-from rsstream_plugins.lanes.scatter import plain_scatter, primary_scatter
+from rsstream_plugins.lanes.scatter import Feed, group_sums, plain_scatter, start_sums
 from rsstream_plugins.lanes.search import as_doppler, find_peak, plain_peak, steering
-from rsstream_plugins.lanes.trig import steer
-from rsstream_plugins.lanes.vectors import any_lane, where
+from rsstream_plugins.lanes.trig import expand, steer
+from rsstream_plugins.lanes.vectors import LANES, any_lane, where
 
 # Deep in a notch of p^H S^-1 p the polynomials' terms cancel, and the factors give the better value.
 _DEEP = 1e-5
@@ -23,10 +22,12 @@ _DEEP = 1e-5
 class Glrt(Searching):
     """The generalised likelihood ratio test for a range-spread target at unknown Doppler; equal to sdp."""
 
+    _in_one_pass = True
+
     def score(self, windows: Windows) -> Scores:
-        scatter, energy = packed(windows.estimate), primary_scatter(windows)
-        statistic, doppler = self.search(_glrt, scatter, energy.values)
-        return Scores(statistic, doppler, peak_p_value(statistic, scatter, energy, windows.layout, self.notch))
+        law, length = peak_law(windows, self.notch), np.zeros(len(windows))
+        statistic, doppler = self.search(_glrt, windows, law.near, length)
+        return Scores(statistic, doppler, law.p_value(statistic, length))
 
 
 def plain_ratio(primary: np.ndarray, scatter: np.ndarray, doppler: np.ndarray) -> np.ndarray:
@@ -46,20 +47,21 @@ def plain_glrt(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> 
 
 @compiled
 def _glrt(
-    scatter: np.ndarray,
-    energy: np.ndarray,
+    feed: Feed,
     grid: np.ndarray,
     work: np.ndarray,
     statistic: np.ndarray,
     doppler: np.ndarray,
+    near: tuple[float, float],
+    length: np.ndarray,
 ) -> None:
-    n = scatter.shape[1]
+    n, sums, curves = feed.frames.shape[1], start_sums(feed), start_curves(feed.frames.shape[1])
     of_s = complexes(work, n)
     of_t = of_s + n * n
     above = of_t + n * n
     below, spare = above + n, above + 2 * n
-    for group in range(len(scatter)):
-        s, zz = reals(scatter, n) + group * n * n, reals(energy, n) + group * n * n
+    for group in range(len(statistic) // LANES):
+        s, zz = group_sums(feed, sums, group)
         scale = cholesky.unit_scale(s, n)
         cholesky.unpack(s, scale, of_s, n)
         cholesky.unpack_sum(s, zz, scale, of_t, n)
@@ -71,8 +73,10 @@ def _glrt(
             above[k] = below[k] - above[k]
         top, theta = find_peak(above, below, grid, spare)
         steer(theta, spare, n)
-        with_s = cholesky.whitened_length(of_s, spare, n)
-        deep = with_s < _DEEP * below[0].real
+        deep = 2.0 * expand(below, spare, n)[0] < _DEEP * below[0].real
         if any_lane(deep):
-            top = where(deep, 1.0 - cholesky.whitened_length(of_t, spare, n) / with_s, top)
+            exact = 1.0 - cholesky.whitened_length(of_t, spare, n) / cholesky.whitened_length(of_s, spare, n)
+            top = where(deep, exact, top)
         reals(statistic, 1)[group], reals(doppler, 1)[group] = top, as_doppler(theta)
+        if any_lane(top > near[0]) or group == (len(length) - 1) // LANES:
+            measure_curves(s, zz, group, statistic, near, grid[0, 0, 0], curves, length)

@@ -11,22 +11,22 @@ from rsstream import Scores, Windows, compiled, laws, parameter
 from rsstream_plugins.detectors.searching import Searching
 from rsstream_plugins.lanes import cholesky
 from rsstream_plugins.lanes.eigen import eigenvector, largest_eigenvalue
-from rsstream_plugins.lanes.packed import packed
 from rsstream_plugins.lanes.rows import complexes, reals
-from rsstream_plugins.lanes.scatter import plain_scatter, primary_scatter
+from rsstream_plugins.lanes.scatter import Feed, group_sums, plain_scatter, start_sums
 from rsstream_plugins.lanes.search import as_doppler, find_peak, plain_peak, steering
-from rsstream_plugins.lanes.vectors import conj, mac, maximum, pair, splat
+from rsstream_plugins.lanes.vectors import LANES, conj, mac, maximum, pair, splat
 
 
 class Mrs(Searching):
     """Maximisation in the relaxed space: exactly CFAR, for about 1.3 dB more SNR than glrt needs."""
 
+    _in_one_pass = True
+
     notch: float = parameter(0.0, "report no target with |f| < notch; the statistic is unchanged", ge=0, lt=0.5)
 
     def score(self, windows: Windows) -> Scores:
-        scatter, layout = packed(windows.estimate), windows.layout
-        statistic, doppler = self.search(_mrs, scatter, primary_scatter(windows).values)
-        pulses = scatter.shape[1]
+        statistic, doppler = self.search(_mrs, windows)
+        pulses, layout = windows.frames.shape[1], windows.layout
         law = laws.largest_root_tail(pulses, layout.primary, max(layout.secondary, pulses))
         return Scores(statistic, doppler, law(statistic))
 
@@ -45,19 +45,18 @@ def plain_mrs(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> t
 
 @compiled
 def _mrs(
-    scatter: np.ndarray,
-    energy: np.ndarray,
+    feed: Feed,
     grid: np.ndarray,
     work: np.ndarray,
     statistic: np.ndarray,
     doppler: np.ndarray,
 ) -> None:
-    n = scatter.shape[1]
+    n, sums = feed.frames.shape[1], start_sums(feed)
     whitener = complexes(work, n)
     whitened, copy, above = whitener + n * n, whitener + 2 * n * n, whitener + 3 * n * n
     below, spare = above + n, above + 2 * n
-    for group in range(len(scatter)):
-        s, zz = reals(scatter, n) + group * n * n, reals(energy, n) + group * n * n
+    for group in range(len(statistic) // LANES):
+        s, zz = group_sums(feed, sums, group)
         cholesky.whiten(s, zz, whitener, copy, whitened, n)
         trace = splat(0.0)
         for i in range(n):

@@ -11,9 +11,9 @@ import numpy as np
 
 from rsstream import Detector, Scores, Windows, compiled, laws, parameter
 from rsstream_plugins.lanes import cholesky
-from rsstream_plugins.lanes.packed import packed
+from rsstream_plugins.lanes.packed import groups_of
 from rsstream_plugins.lanes.rows import complexes, reals
-from rsstream_plugins.lanes.scatter import primary_scatter
+from rsstream_plugins.lanes.scatter import Feed, feed_of, group_sums, start_sums
 from rsstream_plugins.lanes.trig import steer
 from rsstream_plugins.lanes.vectors import LANES, aligned, splat
 
@@ -22,27 +22,27 @@ class OsGlrt(Detector):
     """The likelihood ratio at one given Doppler: the bound on detectors that must search for it."""
 
     calibration_windows = 1 << 22
+    _in_one_pass = True
 
     doppler: float = parameter(..., "the target's Doppler, in cycles per pulse", ge=-0.5, le=0.5)
 
     def score(self, windows: Windows) -> Scores:
-        scatter, layout = packed(windows.estimate), windows.layout
-        pulses = scatter.shape[1]
-        statistic, work = np.empty(len(scatter.values) * LANES), aligned(pulses + 2, pulses, 2, LANES)
-        _os_glrt(scatter.values, primary_scatter(windows).values, 2 * math.pi * (self.doppler % 1), work, statistic)
+        pulses, layout = windows.frames.shape[1], windows.layout
+        statistic, work = np.empty(groups_of(len(windows)) * LANES), aligned(pulses + 2, pulses, 2, LANES)
+        _os_glrt(feed_of(windows), 2 * math.pi * (self.doppler % 1), work, statistic)
         statistic = statistic[: len(windows)]
         law = laws.beta_tail(layout.primary, max(layout.secondary - pulses + 1, 1))
         return Scores(statistic, np.full(len(windows), self.doppler if self.doppler < 0.5 else -0.5), law(statistic))
 
 
 @compiled
-def _os_glrt(scatter: np.ndarray, energy: np.ndarray, theta: float, work: np.ndarray, statistic: np.ndarray) -> None:
-    n = scatter.shape[1]
+def _os_glrt(feed: Feed, theta: float, work: np.ndarray, statistic: np.ndarray) -> None:
+    n, sums = feed.frames.shape[1], start_sums(feed)
     factor = complexes(work, n)
     p, spare = factor + n * n, factor + (n * n + n)
     steer(splat(theta), p, n)
-    for group in range(len(scatter)):
-        s, zz = reals(scatter, n) + group * n * n, reals(energy, n) + group * n * n
+    for group in range(len(statistic) // LANES):
+        s, zz = group_sums(feed, sums, group)
         scale = cholesky.unit_scale(s, n)
         cholesky.unpack(s, scale, factor, n)
         cholesky.factorise(factor, n)

@@ -17,10 +17,9 @@ import numpy as np
 
 from rsstream import Scores, Sizes, Windows
 from rsstream_plugins.detectors.glrt import plain_ratio
-from rsstream_plugins.detectors.rice import peak_p_value
+from rsstream_plugins.detectors.rice import curve_lengths, peak_law
 from rsstream_plugins.detectors.searching import Searching
-from rsstream_plugins.lanes.packed import packed
-from rsstream_plugins.lanes.scatter import plain_scatter, primary_scatter
+from rsstream_plugins.lanes.scatter import plain_scatter
 from rsstream_plugins.lanes.search import wrap
 
 _AGREEMENT = 1e-6
@@ -41,8 +40,9 @@ class Sdp(Searching):
             primary = np.concatenate([primary, primary[:, ::-1].conj()], axis=2) / np.sqrt(2)
         solved = [self._program.solve(*window) for window in zip(primary, windows.scatter, strict=True)]
         statistic, doppler = np.array(solved).T
-        scatter, energy = packed(windows.estimate), primary_scatter(windows)
-        return Scores(statistic, doppler, peak_p_value(statistic, scatter, energy, windows.layout, self.notch))
+        return Scores(
+            statistic, doppler, peak_law(windows, self.notch).p_value(statistic, curve_lengths(windows, self.notch))
+        )
 
 
 class _Program:

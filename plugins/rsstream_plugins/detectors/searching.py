@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from rsstream import Detector, InputError, Sizes, parameter
-from rsstream_plugins.lanes.packed import Packed
+from rsstream import Detector, InputError, Sizes, Windows, parameter
+from rsstream_plugins.lanes.packed import groups_of
+from rsstream_plugins.lanes.scatter import feed_of
 from rsstream_plugins.lanes.search import SEARCH_ROWS, search_grid
 from rsstream_plugins.lanes.vectors import LANES, aligned
 
@@ -19,10 +20,10 @@ class Searching(Detector):
         if sizes.pulses < 2:
             raise InputError("one pulse has no Doppler to search; use --pulses 2 or more")
 
-    def search(self, kernel: Any, scatter: Packed, *inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def search(self, kernel: Any, windows: Windows, *more: Any) -> tuple[np.ndarray, np.ndarray]:
         """Run a kernel that has room for three matrices, two polynomials and the search; return its two results."""
-        pulses = scatter.shape[1]
+        pulses = windows.frames.shape[1]
         work = aligned(3 * pulses + 2 + SEARCH_ROWS, pulses, 2, LANES)
-        statistic, doppler = np.empty((2, len(scatter.values) * LANES))
-        kernel(scatter.values, *inputs, search_grid(pulses, self.notch), work, statistic, doppler)
-        return statistic[: scatter.count], doppler[: scatter.count]
+        statistic, doppler = np.empty((2, groups_of(len(windows)) * LANES))
+        kernel(feed_of(windows), search_grid(pulses, self.notch), work, statistic, doppler, *more)
+        return statistic[: len(windows)], doppler[: len(windows)]

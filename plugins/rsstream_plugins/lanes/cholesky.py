@@ -5,7 +5,7 @@ A factor F is lower triangular with F F^H = H. Its diagonal is stored inverted, 
 
 import numpy as np
 
-from rsstream_plugins.lanes.packed import entry
+from rsstream_plugins.lanes.packed import doubled
 from rsstream_plugins.lanes.rows import Rows
 from rsstream_plugins.lanes.vectors import Real, abs2, conj, inner, mac, pair, splat, sqrt, where
 
@@ -27,14 +27,15 @@ def unpack(matrix: Rows, scale: Real, out: Rows, n: int) -> None:
     """Fill the lower triangle of `out` from a packed matrix."""
     for i in range(n):
         for j in range(i + 1):
-            out[i, j] = entry(matrix, i, j) * scale
+            out[i, j] = doubled(matrix, i, j) * (0.5 * scale)
 
 
 @inner
 def unpack_sum(one: Rows, other: Rows, scale: Real, out: Rows, n: int) -> None:
     for i in range(n):
         for j in range(i + 1):
-            out[i, j] = (entry(one, i, j) + entry(other, i, j)) * scale
+            below, above = one[i, j] + other[i, j], one[j, i] + other[j, i]
+            out[i, j] = pair(below + above, below - above) * (0.5 * scale)
 
 
 @inner
@@ -47,11 +48,13 @@ def factorise(a: Rows, n: int) -> None:
             pivot -= abs2(a[j, k])
         inverse = 1.0 / sqrt(where(pivot > SINGULAR * diagonal, pivot, np.nan))
         a[j, j] = pair(inverse, 0.0)
-        for i in range(j + 1, n):
-            total = a[i, j]
+        for i in range(j + 1, n, 2):  # two rows at a time, which share their loads
+            other = min(i + 1, n - 1)
+            total, second = a[i, j], a[other, j]
             for k in range(j):
-                total = mac(total, -a[i, k], conj(a[j, k]))
-            a[i, j] = total * inverse
+                right = -conj(a[j, k])
+                total, second = mac(total, a[i, k], right), mac(second, a[other, k], right)
+            a[i, j], a[other, j] = total * inverse, second * inverse
 
 
 @inner
@@ -59,11 +62,15 @@ def invert(a: Rows, n: int) -> None:
     """Turn a factor F into G = F^-1, which whitens: G H G^H = I."""
     for i in range(1, n):
         inverse = -a[i, i].real
-        for j in range(i):
-            total = a[i, j] * a[j, j].real
-            for k in range(j + 1, i):
-                total = mac(total, a[i, k], a[k, j])
-            a[i, j] = total * inverse
+        for j in range(0, i - 1, 2):  # two columns at a time
+            total = mac(a[i, j] * a[j, j].real, a[i, j + 1], a[j + 1, j])
+            second = a[i, j + 1] * a[j + 1, j + 1].real
+            for k in range(j + 2, i):
+                left = a[i, k]
+                total, second = mac(total, left, a[k, j]), mac(second, left, a[k, j + 1])
+            a[i, j], a[i, j + 1] = total * inverse, second * inverse
+        if i % 2:
+            a[i, i - 1] *= a[i - 1, i - 1].real * inverse
 
 
 @inner
@@ -113,12 +120,22 @@ def whitened_length(whitener: Rows, vector: Rows, n: int) -> Real:
 @inner
 def diagonal_sums(whitener: Rows, out: Rows, n: int) -> None:
     """Set out[k] to the sum of the k-th diagonal of G^H G, so that |G p|^2 = out[0] + 2 Re sum out[k] e^(jk theta)."""
-    for lag in range(n):
-        total = pair(0.0, 0.0)
+    power = splat(0.0)
+    for i in range(n):
+        for m in range(i + 1):
+            power += abs2(whitener[i, m])
+    out[0] = pair(power, 0.0)
+    for lag in range(1, n, 2):  # two at a time, which share their loads
+        total = further = pair(0.0, 0.0)
         for i in range(lag, n):
-            for m in range(i - lag + 1):
-                total = mac(total, conj(whitener[i, m]), whitener[i, m + lag])
+            near = whitener[i, lag]
+            for m in range(i - lag):
+                left, far = conj(whitener[i, m]), whitener[i, m + lag + 1]
+                total, further, near = mac(total, left, near), mac(further, left, far), far
+            total = mac(total, conj(whitener[i, i - lag]), near)
         out[lag] = total
+        if lag + 1 < n:
+            out[lag + 1] = further
 
 
 @inner
@@ -130,7 +147,7 @@ def whiten(scatter: Rows, matrix: Rows, whitener: Rows, spare: Rows, out: Rows, 
     invert(whitener, n)
     for i in range(n):
         for j in range(n):
-            out[i, j] = entry(matrix, i, j) * scale
+            out[i, j] = doubled(matrix, i, j) * (0.5 * scale)
     for i in range(n):
         for j in range(i + 1):
             total = pair(0.0, 0.0)

@@ -4,7 +4,6 @@ A matrix H takes N x N reals, Re H + Im H. The real part is symmetric and the im
 both can be had back from an entry and its mirror image.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,10 @@ from rsstream_plugins.lanes.rows import Rows
 from rsstream_plugins.lanes.vectors import LANES, Complex, aligned, inner, pair
 
 
-@dataclass(frozen=True, eq=False)
 class Packed:
-    values: np.ndarray  # (groups, N, N, LANES); spare lanes repeat the last window
-    count: int
+    def __init__(self, values: np.ndarray, count: int) -> None:
+        self.values = values  # (groups, N, N, LANES); spare lanes repeat the last window
+        self.count = count
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,6 +63,7 @@ def packed(estimate: Any) -> Packed:
 
 
 @inner
-def entry(matrix: Rows, row: int, column: int) -> Complex:
+def doubled(matrix: Rows, row: int, column: int) -> Complex:
+    """Return twice the entry, for the caller to scale."""
     one, mirror = matrix[row, column], matrix[column, row]
-    return pair(one + mirror, one - mirror) * 0.5
+    return pair(one + mirror, one - mirror)

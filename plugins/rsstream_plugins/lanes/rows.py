@@ -85,3 +85,4 @@ def view_as(item: VectorType | Any) -> Any:
 
 reals = view_as(REAL)
 complexes = view_as(COMPLEX)
+singles = view_as(VectorType(1))

@@ -2,26 +2,24 @@
 
 Nothing is ever subtracted, so one huge echo cannot spoil the windows that do not hold it. A run [first, end) is
 cut at a pivot: sums from each bin up to the pivot are stored, and the sum from the pivot to the end grows as the
-window slides. When `first` passes the pivot, the pivot jumps to `end` and the stored sums are made afresh.
+window slides. When `first` passes the stored sums, the pivot jumps to `end` and they are made afresh.
 
-The sums run over tiles of 8 x 8 or 4 x 8 matrix entries, one vector each, which are then turned to lie across windows.
+A kernel takes the sums of one group of windows at a time, so they never leave the cache.
 """
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from rsstream import Windows, compiled
-from rsstream_plugins.lanes.packed import Packed
-from rsstream_plugins.lanes.rows import Rows, view_as
-from rsstream_plugins.lanes.vectors import LANES, WIDE_REGISTERS, VectorType, aligned_floats, inner, mac, shuffle
+from rsstream_plugins.lanes.packed import Packed, groups_of, packed
+from rsstream_plugins.lanes.rows import Rows, reals
+from rsstream_plugins.lanes.tiles import HEIGHT, SIDE, add_outer, edges, no_tile, split_columns, tiles, turn, uprights
+from rsstream_plugins.lanes.vectors import LANES, aligned, aligned_floats, allocating, inner
 
-SIDE = 8
-HEIGHT = 8 if WIDE_REGISTERS else 4  # of a tile, which must stay in the registers
-_EDGE, _UPRIGHT, _TILE = VectorType(SIDE), VectorType(HEIGHT), VectorType(HEIGHT * SIDE)
-edges, uprights, tiles = view_as(_EDGE), view_as(_UPRIGHT), view_as(_TILE)
+_MOST_STORED = 1 << 22  # numbers. Only a huge N and K reach it, and their pivots then jump sooner.
+_NOTHING = np.empty((0, 0, 0, LANES))
 
 
 def plain_scatter(bins: np.ndarray) -> np.ndarray:
@@ -29,148 +27,137 @@ def plain_scatter(bins: np.ndarray) -> np.ndarray:
     return bins @ bins.conj().swapaxes(-1, -2)
 
 
-def secondary_scatter(windows: Windows) -> Packed:
-    return Packed(_scatter(windows.frames, windows.layout.runs, windows.frame, windows.index), len(windows))
+class Feed(NamedTuple):
+    """What a kernel's groups are made from."""
+
+    frames: np.ndarray
+    frame: np.ndarray
+    place: np.ndarray
+    secondary: np.ndarray  # runs; none for each window if S is given
+    primary: np.ndarray
+    given: np.ndarray  # S, as an estimator has packed it
+    mirrored: bool  # Z Z^H is averaged forwards and backwards
 
 
-def primary_scatter(windows: Windows) -> Packed:
-    energy = Packed(_scatter(windows.frames, windows.layout.primary_runs, windows.frame, windows.index), len(windows))
-    return energy.mirrored() if windows.persymmetric else energy
+class SampleScatter(Packed):
+    """Zs Zs^H, which is only worked out for all the windows at once if someone asks for its values."""
+
+    def __init__(self, windows: Windows) -> None:
+        runs = windows.layout.runs
+        self.feed = Feed(windows.frames, windows.frame, windows.index, runs, runs[:, :0].copy(), _NOTHING, False)
+        self.count = len(windows)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.count, self.feed.frames.shape[1], self.feed.frames.shape[1])
+
+    @cached_property
+    def values(self) -> np.ndarray:  # type: ignore[override]
+        _scatter(self.feed, out := aligned(groups_of(self.count), *self.shape[1:], LANES))
+        return out
+
+
+def feed_of(windows: Windows) -> Feed:
+    estimate, layout = windows.estimate, windows.layout
+    if isinstance(estimate, SampleScatter) and "values" not in vars(estimate):
+        return estimate.feed._replace(primary=layout.primary_runs, mirrored=windows.persymmetric)
+    places = windows.frames, windows.frame, windows.index
+    return Feed(*places, layout.runs[:, :0].copy(), layout.primary_runs, packed(estimate).values, windows.persymmetric)
 
 
 @compiled
-def _scatter(frames: np.ndarray, runs: np.ndarray, frame: np.ndarray, index: np.ndarray) -> np.ndarray:
-    pulses, groups = frames.shape[1], -(-len(index) // LANES)
-    first, end, longest = _bins_used(runs, frame, index, frames.shape[2])
-    across = -(-pulses // SIDE)
-    out = aligned_floats(groups * pulses * pulses * LANES).reshape(groups, pulses, pulses, LANES)
-    columns = aligned_floats((end - first) * across * 2 * SIDE).reshape(end - first, across, 2, SIDE)
-    work = aligned_floats((LANES + runs.shape[1] * (longest + 2)) * HEIGHT * SIDE)
-    _sum_over_bins(frames, runs, frame, index, first, columns, work, out)
-    return out
+def _scatter(feed: Feed, out: np.ndarray) -> None:
+    work, size = start_sums(feed), out.shape[1] * out.shape[2]
+    for group in range(len(out)):
+        s, target = group_sums(feed, work, group)[0], reals(out, size)
+        for k in range(size):
+            target[group, k] = s[k]
+
+
+@allocating
+def start_sums(feed: Feed) -> Any:
+    """Return the work space of `group_sums`."""
+    pulses, bins, count = feed.frames.shape[1], feed.frames.shape[2], len(feed.place)
+    spans, longest, widest = np.empty((-(-count // LANES), 2), np.int64), 0, 0
+    for group in range(len(spans)):
+        first, end = 1 << 62, 0
+        for window in range(group * LANES, min(group * LANES + LANES, count)):
+            base, place = feed.frame[window] * bins, feed.place[window]
+            for runs in (feed.secondary, feed.primary):
+                for run in range(runs.shape[1]):
+                    low, high = runs[place, run, 0], runs[place, run, 1]
+                    if high > low:
+                        first, end, longest = min(first, base + low), max(end, base + high), max(longest, high - low)
+        spans[group, 0], spans[group, 1], widest = first, end, max(widest, end - first)
+    slots, across = 64, -(-pulses // SIDE)
+    while slots < widest:
+        slots *= 2
+    stacks = -(-pulses // HEIGHT) * across * (feed.secondary.shape[1] + feed.primary.shape[1])
+    depth = min(longest, max(_MOST_STORED // (stacks * HEIGHT * SIDE), LANES)) + 1
+    ring = aligned_floats(slots * across * 2 * SIDE).reshape(slots, across, 2, SIDE)
+    stored = aligned_floats((LANES + stacks * depth) * HEIGHT * SIDE)
+    state = np.full((stacks + 1, 3), -1, np.int64)  # the last row says which bins the ring holds
+    return spans, ring, stored, state, aligned_floats(2 * pulses * pulses * LANES)
 
 
 @inner
-def _bins_used(runs: np.ndarray, frame: np.ndarray, index: np.ndarray, bins: int) -> tuple[int, int, int]:
-    """Return the span of bins in the runs, counting on from one frame to the next, and the longest run."""
-    first, end, longest = 1 << 62, 0, 0
-    for window in range(len(index)):
-        for run in range(runs.shape[1]):
-            low, high = runs[index[window], run, 0], runs[index[window], run, 1]
-            if high > low:
-                first, end = min(first, frame[window] * bins + low), max(end, frame[window] * bins + high)
-                longest = max(longest, high - low)
-    return first, end, longest
-
-
-def _reorder(order: list[int], result: VectorType) -> Any:
-    def reorder(typing_context: Any, value: Any) -> Any:
-        return result(value), lambda context, builder, _, values: shuffle(builder, values[0], values[0], order)
-
-    return intrinsic(reorder)
-
-
-_down_rows = _reorder([row for row in range(HEIGHT) for _ in range(SIDE)], _TILE)
-_along_rows = _reorder(list(range(SIDE)) * HEIGHT, _TILE)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _transposed(typing_context: Any, *rows: Any) -> Any:
-    """Transpose eight vectors of eight, by swapping blocks of 1, 2 and 4."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [builder.extract_value(values[0], row) for row in range(SIDE)]
-        for size in (1, 2, 4):
-            upper = [SIDE + k - size if k & size else k for k in range(SIDE)]
-            for row in (row for row in range(SIDE) if not row & size):
-                one, other = parts[row], parts[row + size]
-                parts[row] = shuffle(builder, one, other, upper)
-                parts[row + size] = shuffle(builder, one, other, [k + size for k in upper])
-        return context.make_tuple(builder, signature.return_type, parts)
-
-    return types.UniTuple(_EDGE, SIDE)(types.StarArgTuple.from_types(rows)), emit
+def group_sums(feed: Feed, work: Any, group: int) -> tuple[Rows, Rows]:
+    """Return the packed S and Z Z^H of the next group."""
+    spans, ring, stored, state, out = work
+    n, first, end = feed.frames.shape[1], spans[group, 0], spans[group, 1]
+    if not max(state[-1, 0], state[-1, 1] - len(ring)) <= first <= state[-1, 1]:
+        state[-1, 0] = state[-1, 1] = first
+    split_columns(feed.frames, state[-1, 1], end, ring)
+    state[-1, 1] = max(state[-1, 1], end)
+    s, zz, stack = reals(out, n), reals(out, n) + n * n, 0
+    for runs, target in ((feed.secondary, s), (feed.primary, zz)):
+        for tile in range(-(-n // HEIGHT) * ring.shape[1] if runs.shape[1] else 0):
+            top, side = tile // ring.shape[1] * HEIGHT, tile % ring.shape[1] * SIDE
+            _sum_tile(feed, runs, group, top, side, ring, stored, state, stack)
+            corner = edges(target, LANES // SIDE) + (top * n + side) * (LANES // SIDE)
+            turn(edges(stored, HEIGHT), corner, n, min(HEIGHT, n - top), min(SIDE, n - side))
+            stack += runs.shape[1]
+    for i in range(n if feed.mirrored else 0):
+        for j in range(n - 1 - i):
+            zz[i, j] = zz[n - 1 - j, n - 1 - i] = 0.5 * (zz[i, j] + zz[n - 1 - j, n - 1 - i])
+    return reals(feed.given, n) + group * n * n if len(feed.given) else s, zz
 
 
 @inner
-def _add_outer(total: Any, left: Rows, right: Rows, place: int) -> Any:
-    """Add one bin's tile of Re + Im of z_i conj(z_j), which is x_i (x_j - y_j) + y_i (x_j + y_j)."""
-    x, y = right[place, 0], right[place, 1]
-    total = mac(total, _down_rows(left[place, 0]), _along_rows(x - y))
-    return mac(total, _down_rows(left[place, SIDE // HEIGHT]), _along_rows(x + y))
-
-
-@inner
-def _sum_over_bins(
-    frames: np.ndarray,
+def _sum_tile(
+    feed: Feed,
     runs: np.ndarray,
-    frame: np.ndarray,
-    index: np.ndarray,
-    origin: int,
-    columns: np.ndarray,
+    group: int,
+    top: int,
+    side: int,
+    ring: np.ndarray,
     work: np.ndarray,
-    out: np.ndarray,
+    state: np.ndarray,
+    stack: int,
 ) -> None:
-    pulses, bins = frames.shape[1:]
-    across = columns.shape[1]
-    _split_columns(frames, origin, columns)
-    count = runs.shape[1]
-    depth = (len(work) // (HEIGHT * SIDE) - LANES) // count
-    sums, state = tiles(work, 1), np.empty((count, 3), np.int64)
-    for tile in range(-(-pulses // HEIGHT) * across):
-        top, side = tile // across * HEIGHT, tile % across
-        left = uprights(columns, 2 * across * SIDE // HEIGHT) + (top + top // SIDE * SIDE) // HEIGHT
-        right = edges(columns, 2 * across) + 2 * side
-        state[:] = -1
-        for group in range(len(out)):
-            for run in range(count):
-                stored = sums + (LANES + run * depth)  # [1 + k] is the sum of the k bins before the pivot
-                lowest, pivot, reached = state[run, 0], state[run, 1], state[run, 2]
-                stored[1] = 0.0
-                nothing, after = stored[1], stored[0]
-                for lane in range(LANES):
-                    window = min(group * LANES + lane, len(index) - 1)
-                    base = frame[window] * bins - origin
-                    first, end = base + runs[index[window], run, 0], base + runs[index[window], run, 1]
-                    total = sums[lane] if run else nothing
-                    if end > first:
-                        if first >= pivot or first < lowest or end < reached:
-                            lowest, pivot, reached, after, before = first, end, end, nothing, nothing
-                            for k in range(1, end - first + 1):
-                                before = _add_outer(before, left, right, end - k)
-                                stored[1 + k] = before
-                        while reached < end:
-                            after = _add_outer(after, left, right, reached)
-                            reached += 1
-                        total += stored[1 + pivot - first] + after
-                    sums[lane] = total
-                state[run, 0], state[run, 1], state[run, 2], stored[0] = lowest, pivot, reached, after
-            corner = (group * pulses + top) * pulses + side * SIDE
-            target = edges(out, LANES // SIDE) + corner * (LANES // SIDE)
-            _turn(edges(work, HEIGHT), target, pulses, min(HEIGHT, pulses - top), min(SIDE, pulses - side * SIDE))
-
-
-@inner
-def _split_columns(frames: np.ndarray, origin: int, columns: np.ndarray) -> None:
-    """Copy bins so that each one's real parts lie together, and its imaginary parts, in eights."""
-    pulses, bins = frames.shape[1:]
-    frame, position = origin // bins, origin % bins
-    for place in range(len(columns)):
-        for part in range(columns.shape[1]):
-            for k in range(SIDE):
-                sample = frames[frame, min(part * SIDE + k, pulses - 1), position]
-                columns[place, part, 0, k], columns[place, part, 1, k] = sample.real, sample.imag
-        position += 1
-        if position == bins:
-            frame, position = frame + 1, 0
-
-
-@inner
-def _turn(sums: Rows, target: Rows, pulses: int, height: int, width: int) -> None:
-    """Store LANES tiles, [lane][row][column], as [row][column][lane]."""
-    for row in range(height):
-        for half in range(LANES // SIDE):
-            s = sums + (half * SIDE * HEIGHT + row)
-            turned = _transposed(s[0, 0], s[1, 0], s[2, 0], s[3, 0], s[4, 0], s[5, 0], s[6, 0], s[7, 0])
-            for column in range(SIDE):
-                if column < width:
-                    target[row * pulses + column, half] = turned[column]
+    """Leave one tile of each of the group's windows at the start of `work`."""
+    across, mask, bins = ring.shape[1], len(ring) - 1, feed.frames.shape[2]
+    left = uprights(ring, 2 * across * SIDE // HEIGHT) + (top + top // SIDE * SIDE) // HEIGHT
+    right, sums = edges(ring, 2 * across) + 2 * side // SIDE, tiles(work, 1)
+    depth = (len(work) // (HEIGHT * SIDE) - LANES) // (len(state) - 1)
+    for run in range(runs.shape[1]):
+        stored = sums + (LANES + (stack + run) * depth)  # [1 + k] is the sum from lowest + k up to the pivot
+        lowest, limit, reached = state[stack + run, 0], state[stack + run, 1], state[stack + run, 2]
+        after, nothing = stored[0], no_tile()
+        for lane in range(LANES):
+            window = min(group * LANES + lane, len(feed.place) - 1)
+            base, place = feed.frame[window] * bins, feed.place[window]
+            first, end = base + runs[place, run, 0], base + runs[place, run, 1]
+            total = sums[lane] if run else nothing
+            if end > first:
+                if first >= limit or first < lowest or end < reached:
+                    lowest, limit, reached, after, before = first, min(end, first + depth - 1), end, nothing, nothing
+                    for k in range(end - first - 1, -1, -1):
+                        before = add_outer(before, left, right, (first + k) & mask)
+                        stored[1 + min(k, depth - 2)] = before
+                while reached < end:
+                    after = add_outer(after, left, right, reached & mask)
+                    reached += 1
+                total += stored[1 + first - lowest] + after
+            sums[lane] = total
+        state[stack + run, 0], state[stack + run, 1], state[stack + run, 2], stored[0] = lowest, limit, reached, after

@@ -29,9 +29,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    """Compile a function that only kernels call. It cannot make arrays, and so need not count references."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
     return cast(Function, numba.njit(function, **options))
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that only kernels call, and that makes arrays for them."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
 
 
 def aligned(*shape: int) -> np.ndarray:
