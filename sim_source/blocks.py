@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_GOLDEN = np.uint32(2654435769)  # 2^32 over the golden ratio
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -36,22 +38,35 @@ def generator(seed: np.random.SeedSequence) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
-def white(random: np.random.Generator, rows: int, bins: int, power: float = 1.0) -> np.ndarray:
-    """Return circular complex Gaussian samples: an exponential power, at a uniform phase.
+def white(random: np.random.Generator, rows: int, bins: int) -> np.ndarray:
+    """Return circular complex Gaussian samples of unit power."""
+    return as_complex(white_parts(random, rows, bins))
 
-    Single precision makes this several times as fast as drawing normals. A sample's power never exceeds 22 times
-    the mean, which a true Gaussian does once in 4e9.
+
+def white_parts(random: np.random.Generator, rows: int, bins: int) -> np.ndarray:
+    """Return the real and imaginary parts, (2, rows, bins): an exponential power, at a uniform phase.
+
+    This is several times as fast as drawing normals. It is in single precision, and one 32-bit word picks both power
+    and phase, from a Fibonacci lattice. A power never exceeds 22 times the mean, as a true Gaussian's does once in 4e9.
     """
-    words = random.bit_generator.random_raw(rows * bins).view(np.uint32).reshape(2, rows, bins)
-    size, phase = words[0].astype(np.float32), words[1].view(np.int32).astype(np.float32)
+    words = random.bit_generator.random_raw(-(-rows * bins // 2)).view(np.uint32)[: rows * bins].reshape(rows, bins)
+    size, parts = words.astype(np.float32), np.empty((2, rows, bins), np.float32)
     size += 0.5
     size *= 2.0**-32
     np.log(size, out=size)
-    size *= -power
-    np.sqrt(size, out=size)
-    phase *= np.pi / 2**31
-    samples = np.empty((rows, bins), complex)
-    samples.real, samples.imag = np.cos(phase) * size, np.sin(phase) * size
+    np.sqrt(np.negative(size, out=size), out=size)
+    words *= _GOLDEN
+    parts[1] = words.view(np.int32)
+    parts[1] *= np.pi / 2**31
+    np.cos(parts[1], out=parts[0])
+    np.sin(parts[1], out=parts[1])
+    parts *= size
+    return parts
+
+
+def as_complex(parts: np.ndarray) -> np.ndarray:
+    samples = np.empty(parts.shape[1:], complex)
+    samples.real, samples.imag = parts
     return samples
 
 

@@ -1,12 +1,15 @@
 """All that is not a target. Powers are per sample, and decibels are relative to a noise power of 1."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sim_source.blocks import Grid, generator, rotation, white
+from sim_source.blocks import Grid, as_complex, generator, rotation, white, white_parts
+
+_AT_ONCE = 32  # pulses of correlated noise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,18 +23,30 @@ class Noise:
         return _textured(self._gaussian(grid, generator(seed)), self.shape, grid, seed)
 
     def _gaussian(self, grid: Grid, random: np.random.Generator) -> Iterator[np.ndarray]:
-        last = white(random, 1, grid.bins).view(float)[0]
+        last = white_parts(random, 1, grid.bins)
         for numbers in grid.blocks():
-            block = white(random, grid.pulses, grid.bins, 1 - self.rho**2)
-            if self.rho:
-                for number, pulse in zip(numbers.tolist(), block.view(float), strict=True):
-                    if grid.independent and number % grid.dwell == 0:
-                        pulse /= math.sqrt(1 - self.rho**2)
-                    else:
-                        pulse += self.rho * last
-                    last = pulse
-                last = last.copy()
-            yield block
+            parts = white_parts(random, grid.pulses, grid.bins)
+            for first in range(0, grid.pulses, _AT_ONCE) if self.rho else ():
+                some = parts[:, first : first + _AT_ONCE]
+                place = int(numbers[first]) % grid.dwell if grid.independent else 1
+                weights = _recursion(self.rho, some.shape[1], place, grid.dwell if grid.independent else 1 << 62)
+                some[:] = weights @ np.concatenate([last, some], axis=1)
+                last = some[:, -1:]
+            yield as_complex(parts)
+
+
+@functools.lru_cache(maxsize=256)
+def _recursion(rho: float, pulses: int, place: int, dwell: int) -> np.ndarray:
+    """Return the weights that give these pulses from the one before and their own white noise.
+
+    The first is at that place in its dwell, and each dwell starts afresh.
+    """
+    weights = np.eye(pulses + 1)
+    for k in range(1, pulses + 1):
+        if (place + k - 1) % dwell:
+            weights[k] = rho * weights[k - 1] + math.sqrt(1 - rho**2) * weights[k]
+    weights[abs(weights) < 1e-20] = 0  # which would be slow
+    return weights[1:].astype(np.float32)
 
 
 @dataclass(frozen=True, kw_only=True)

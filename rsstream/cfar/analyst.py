@@ -1,6 +1,7 @@
 """All that is done with a frame's samples: scores, p-values, alarms and candidates."""
 
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ class Analyst:
             *(["the estimator has no law"] if scorer.covariance and not scorer.covariance.wishart else []),
             *([] if plan.front_chain().independent else ["the front end may correlate bins"]),
         ]
+        self._ranked_by_p = trial.p_value is not None and not (scorer.covariance and not scorer.covariance.wishart)
         self._notch = getattr(scorer.detector, "notch", 0.0)
         if learnt:
             self.law = FittedLaw(**learnt["law"]) if learnt["law"] else None
@@ -49,10 +51,31 @@ class Analyst:
         coherence = [self.coherence.real, self.coherence.imag]
         return {"law": self.law and asdict(self.law), "coherence": coherence, "spread": self.spread}
 
-    def score(self, frames: np.ndarray, estimates: np.ndarray | None = None) -> tuple[np.ndarray, Scores]:
+    def score(
+        self, frames: np.ndarray, estimates: np.ndarray | None = None, p_limit: float = 1.0
+    ) -> tuple[np.ndarray, Scores]:
         """Return the frames, screened, and (frames, windows) scores whose p-values hold for this run's stages."""
-        frames, scores = self.scorer.score(frames, estimates=estimates)
+        frames, scores = self.scorer.score(frames, None, estimates, p_limit)
         return frames, replace(scores, p_value=self.law(evidence(scores, self.scorer))) if self.law else scores
+
+    def set_pfa(self, pfa: float) -> None:
+        if pfa != self.plan.pfa:
+            self.plan = replace(self.plan, pfa=pfa)
+            vars(self).pop("_p_limit", None)
+
+    @cached_property
+    def _p_limit(self) -> float:
+        """Return the largest of the detector's own p-values that could alarm."""
+        if self.law is None:
+            return self.plan.pfa
+        if not self._ranked_by_p:
+            return 1.0
+        levels, firsts = (
+            np.linspace(0, 100, 2001),
+            np.cumsum([0, *(zone[0] for zone in self.law.zones[:-1])], dtype=int),
+        )
+        alarms = (self.law(np.tile(levels[:, None], len(firsts)), firsts) <= self.plan.pfa).any(axis=1)
+        return float(np.exp(-levels[max(alarms.argmax() - 1, 0) if alarms.any() else -1]))
 
     def score_one_each(self, frames: np.ndarray, windows: np.ndarray) -> np.ndarray:
         """Return the statistic and the p-value, (2, frames), of one given window in each frame."""
@@ -63,13 +86,14 @@ class Analyst:
         return np.stack([scores.statistic, p_value])
 
     def examine(
-        self, frames: np.ndarray, first: int = 0, estimates: np.ndarray | None = None, pfa: float | None = None
+        self, frames: np.ndarray, first: int = 0, estimates: np.ndarray | None = None, alarms_only: bool = False
     ) -> tuple[Scores, Findings]:
-        frames, scores = self.score(frames, estimates)
+        """With `alarms_only`, other windows may go unscored, and the check on the assumptions passes them by."""
+        frames, scores = self.score(frames, estimates, self._p_limit if alarms_only else 1.0)
         assert scores.p_value is not None
-        if pfa is not None and pfa != self.plan.pfa:
-            self.plan = replace(self.plan, pfa=pfa)
         (counts, low), rows = symptoms.tally_windows(scores.p_value, self.plan), _NO_CANDIDATES
+        if alarms_only:
+            counts[:, 2], low = 0, low[:0]
         if counts[:, 0].any():
             rows = candidates.measure(
                 frames, scores, scores.p_value <= self.plan.pfa, self.plan, self._notch, self.spread

@@ -1,8 +1,11 @@
 """Gathers pulses, however they were chunked, into frames."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from rsstream.core.radar import Pulses
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +58,19 @@ class Framer:
         first = self.frames
         self.frames += -(-(held + lost) // self.pulses)
         return range(first, self.frames)
+
+
+def gathered(chunks: Iterator[np.ndarray | Pulses], count: int) -> Iterator[np.ndarray | Pulses]:
+    """Copy pulses into new arrays of so many each, or fewer before a break and at the end."""
+    out, filled = np.empty((0, 0)), 0
+    for chunk in chunks:
+        if isinstance(chunk, Pulses):
+            yield from [out[:filled]] * (filled > 0)
+            yield replace(chunk, iq=chunk.iq[:0])
+            chunk, filled = chunk.iq, 0
+        while len(chunk):
+            out = out if filled else np.empty((count, chunk.shape[1]), np.result_type(chunk, float))
+            taken = min(count - filled, len(chunk))
+            out[filled : filled + taken], chunk, filled = chunk[:taken], chunk[taken:], (filled + taken) % count
+            yield from [out] * (filled == 0)
+    yield from [out[:filled]] * (filled > 0)

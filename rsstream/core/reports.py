@@ -26,8 +26,11 @@ class Target:
     range_rate_mps: float | None = None  # negative when approaching
 
     def record(self) -> dict[str, Any]:
-        known = {name: value for name, value in vars(self).items() if value is not None or name not in _WHERE_KNOWN}
-        return {"type": "target", **known}
+        record = {"type": "target", **vars(self)}
+        for name in _WHERE_KNOWN:
+            if record[name] is None:
+                del record[name]
+        return record
 
     def near(self, other: "Target", sizes: Sizes) -> bool:
         """Whether the two could be one: fewer than L bins lie between them, and a frame cannot part their Doppler."""

@@ -53,14 +53,20 @@ class Scorer:
         return np.zeros((*shape, 0, 0)) if whole is None else whole
 
     def score(
-        self, frames: np.ndarray, wanted: np.ndarray | None = None, estimates: np.ndarray | None = None
+        self,
+        frames: np.ndarray,
+        wanted: np.ndarray | None = None,
+        estimates: np.ndarray | None = None,
+        p_limit: float = 1.0,
     ) -> tuple[np.ndarray, Scores]:
         """Score every window of (frames, N, bins), or those wanted. Return the screened frames too."""
         frames, shape, wanted = self._screened(frames, wanted)
         estimator = self._estimate if estimates is None else functools.partial(_look_up, estimates)
         persymmetric, results = bool(self.covariance and self.covariance.persymmetric), list[Any]([None] * 3)
         for place, frame, index in self._blocks(shape, wanted):
-            windows = Windows(frames, self.layout, frame, index, estimator if self.covariance else None, persymmetric)
+            windows = Windows(
+                frames, self.layout, frame, index, estimator if self.covariance else None, persymmetric, p_limit
+            )
             for row, values in enumerate(self._score_block(windows)):
                 if values is not None and len(windows) == shape[0] * shape[1]:
                     results[row] = np.array(values, float)

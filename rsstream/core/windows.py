@@ -21,21 +21,23 @@ class Windows:
         index: np.ndarray,
         estimator: Callable[["Windows"], Any] | None = None,
         persymmetric: bool = False,
+        p_limit: float = 1.0,
     ) -> None:
         self.frames = frames  # (frames, N, bins) complex128
         self.layout = layout
         self.frame = read_only(frame)  # (windows,) the frame of each window
         self.index = read_only(index)  # (windows,) its place in the layout
         self.persymmetric = persymmetric  # as the estimator is
+        # In a stream: no larger p-value can alarm. A window that is sure to have one may be scored as zero.
+        self.p_limit = p_limit
         self._estimator = estimator
 
     def __len__(self) -> int:
         return len(self.index)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Windows":
-        return Windows(
-            self.frames, self.layout, self.frame[chosen], self.index[chosen], self._estimator, self.persymmetric
-        )
+        places = self.frame[chosen], self.index[chosen]
+        return Windows(self.frames, self.layout, *places, self._estimator, self.persymmetric, self.p_limit)
 
     @cached_property
     def primary(self) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Turns outcomes into records, and counts every frame of every detector."""
 
 import time
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,7 +39,8 @@ class Accounts:
         self._plan = plan
         self.tallies: dict[str, Tally] = {}
         self.warnings: list[str] = []
-        self.lags: deque[float] = deque(maxlen=4096)  # s from a last pulse to its record, for each batch's first frame
+        # s from a last pulse to its record, for the first frame of each of the latest batches
+        self._lags, self._batches = np.empty(4096), 0
         self._records: list[Record] = []
         self._gaps: dict[str, tuple[Record, float]] = {}  # by detector, with the time that each began
         self._troubled: set[tuple[str, str]] = set()
@@ -78,6 +78,11 @@ class Accounts:
                 self.end_gap(label)
         records, self._records = self._records, []
         return records
+
+    def lag_percentiles(self) -> tuple[float | None, float | None]:
+        """Return the median and the 99th percentile."""
+        lags = np.sort(self._lags[: self._batches])
+        return (float(lags[len(lags) // 2]), float(lags[len(lags) * 99 // 100])) if len(lags) else (None, None)
 
     def end_gap(self, label: str) -> None:
         if label in self._gaps:
@@ -120,7 +125,8 @@ class Accounts:
                 _score(tally, targets, truth.get(frame, []), self._plan.sizes)
         for warning in judge.watch.add(origin, findings):
             self.warn(warning)
-        self.lags.append(time.time() - tags["ready"])
+        self._lags[self._batches % len(self._lags)] = time.time() - tags["ready"]
+        self._batches += 1
 
 
 def gap_record(label: str | None, first: int, end: int, state: str, reason: str) -> Record:
@@ -146,13 +152,14 @@ def _by_frame(truth: np.ndarray | None) -> dict[int, list[list[float]]] | None:
 def _score(tally: Tally, targets: list[Target], truth: list[list[float]], sizes: Sizes) -> None:
     """A report finds a target if their bins overlap and their Doppler differs by less than 1 / N."""
     score = tally.truth = tally.truth or {"present": 0, "found": 0, "false": 0}
-    matches = [
-        (report, real)
-        for report, target in enumerate(targets)
-        for real, (first, last, doppler) in enumerate(truth)
-        if target.first_bin <= last and target.last_bin >= first
-        if target.doppler is None or doppler_apart(target.doppler, doppler) < 1 / sizes.pulses
-    ]
+    found = set()
+    for target in targets:
+        true = False
+        for real, (first, last, doppler) in enumerate(truth):
+            near = target.doppler is None or doppler_apart(target.doppler, doppler) < 1 / sizes.pulses
+            if near and target.first_bin <= last and target.last_bin >= first:
+                found.add(real)
+                true = True
+        score["false"] += not true
     score["present"] += len(truth)
-    score["found"] += len({real for _, real in matches})
-    score["false"] += len(targets) - len({report for report, _ in matches})
+    score["found"] += len(found)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from rsstream.runtime.stage import Post
 
 _MAP_SECONDS = 0.1
+# The check on the assumptions sees the first frames, and then one batch in so many. The rest need only their alarms.
+_FIRST_WATCHED, _WATCHED_EVERY = 512, 512
 
 
 def serve(post: "Post") -> None:
@@ -79,7 +81,9 @@ class Worker:
                 self._answer(first + k, iq[k : k + 1], later, None if estimates is None else estimates[k : k + 1])
 
     def _work(self, first: int, iq: np.ndarray, tags: dict[str, Any], estimates: np.ndarray | None) -> None:
-        scores, findings = self._analyst.examine(iq, first, estimates, tags["pfa"])
+        self._analyst.set_pfa(tags["pfa"])
+        sampled = first < _FIRST_WATCHED or -first % _WATCHED_EVERY < len(iq)
+        scores, findings = self._analyst.examine(iq, first, estimates, not (sampled or tags["watched"]))
         if tags["watched"] and scores.p_value is not None:
             self._sink.send("view", version=self._version, view=self._view(first, iq, scores.p_value, tags))
         self._sink.send("result", version=self._version, first=first, findings=vars(findings), tags=tags)

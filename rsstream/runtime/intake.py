@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsstream.core.errors import place_in
-from rsstream.core.framing import Framer, Frames
+from rsstream.core.framing import Framer, Frames, gathered
 from rsstream.core.notices import notify
 from rsstream.core.plan import Plan
 from rsstream.core.radar import Pulses
 from rsstream.core.sources import read_pulses
 from rsstream.core.stages import Source
 
-_BATCH_BYTES, _WAITING_BYTES = 1 << 20, 4 << 20
+_BATCH_BYTES, _WAITING_BYTES = 4 << 20, 8 << 20
 _PACED_SECONDS = 0.016  # of stream in one batch: latency traded against the cost of a message
 _LATE_SECONDS = 1.0
 _FRONT_PATIENCE = 4  # timeouts that the front ends may take over one batch
@@ -49,6 +49,8 @@ class Intake:
     def __init__(self, source: Source, plan: Plan, paced: bool, limit: int | None) -> None:
         self._source, self._plan, self._paced, self._limit = source, plan, paced, limit
         self._chain, self._framer = plan.front_chain(), Framer(plan.sizes.pulses)
+        # A simulation never waits, so its frames may wait for a whole batch; any other source's go at once.
+        self._gathers = source.timing == "simulated"
         self._items: deque[Batch | range | End] = deque()
         self._bytes, self._room = 0, threading.Condition()
         self._stopped, self._warned = threading.Event(), False
@@ -98,7 +100,7 @@ class Intake:
                 return item
             batches, size = [item], item.size
             while self._items and isinstance(later := self._items[0], Batch) and _follows(batches[-1], later):
-                if size + later.size > _BATCH_BYTES // 2:
+                if size + later.size > _BATCH_BYTES:
                     break
                 batches.append(later)
                 size += later.size
@@ -127,8 +129,11 @@ class Intake:
         size = max(_BATCH_BYTES // (16 * plan.sizes.pulses * max(plan.raw.samples, plan.bins)), 1)
         if self._paced and plan.raw.pri:
             size = min(size, max(round(_PACED_SECONDS / (plan.raw.pri * plan.sizes.pulses)), 1))
+        chunks = read_pulses(self._source, plan.raw)
+        if self._gathers:
+            chunks = gathered(chunks, min(size, limit) * plan.sizes.pulses)
         self._enter("source")
-        for chunk in read_pulses(self._source, plan.raw):
+        for chunk in chunks:
             self._enter("")
             if isinstance(chunk, Pulses):
                 lost, chunk = self._framer.interrupt(chunk.lost, chunk.idle), chunk.iq
@@ -153,7 +158,8 @@ class Intake:
         iq = self._chain.process(raw.iq)
         self._enter("")
         # A copy, since the source or a front end may use its buffer again while these frames are still in flight.
-        frames, truth = Frames(raw.first, raw.first_pulse, iq.copy()), self._truth(raw)
+        iq = iq if self._gathers and not self._plan.fronts else iq.copy()
+        frames, truth = Frames(raw.first, raw.first_pulse, iq), self._truth(raw)
         kept = raw.iq.astype(float if self._plan.raw.real else complex) if self._keep_raw else None
         if not self._paced or self._plan.raw.pri is None:
             return Batch(frames, time.time(), truth, kept)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 BUDGET_BYTES = 64 << 20  # for frames waiting, and again for frames sent and not yet written
-CREDIT_BYTES = 8 << 20  # in flight to one worker
+CREDIT_BYTES = 16 << 20  # in flight to one worker
 OLDEST_SECONDS = 2.0  # a live frame that has waited longer is dropped
 MOST_STRIKES = 3  # workers that one frame may kill
 MOST_DEADLY_FRAMES = 5  # in a row, before the detector is given up

@@ -234,7 +234,7 @@ class _SinkStage:
         for seat in self._seats.values():
             for state in ("dropped", "failed"):  # known already, though they wait behind a slow frame
                 detectors[seat.judge.label][state] += seat.ordering.held(state)
-        lags = np.percentile(self._accounts.lags, [50, 99]).tolist() if self._accounts.lags else [None, None]
+        lags = self._accounts.lag_percentiles()
         return {
             "frames": self._frames,
             **{state: sum(counts[state] for counts in detectors.values()) for state in STATES},

@@ -26,7 +26,7 @@ class Glrt(Searching):
 
     def score(self, windows: Windows) -> Scores:
         law, length = peak_law(windows, self.notch), np.zeros(len(windows))
-        statistic, doppler = self.search(_glrt, windows, law.near, length)
+        statistic, doppler = self.search(_glrt, windows, law.near, law.least_odds(windows.p_limit), length)
         return Scores(statistic, doppler, law.p_value(statistic, length))
 
 
@@ -53,6 +53,7 @@ def _glrt(
     statistic: np.ndarray,
     doppler: np.ndarray,
     near: tuple[float, float],
+    least_odds: float,
     length: np.ndarray,
 ) -> None:
     n, sums, curves = feed.frames.shape[1], start_sums(feed), start_curves(feed.frames.shape[1])
@@ -62,6 +63,10 @@ def _glrt(
     below, spare = above + n, above + 2 * n
     for group in range(len(statistic) // LANES):
         s, zz = group_sums(feed, sums, group)
+        last = group == (len(length) - 1) // LANES  # which must measure the curves that still wait
+        if not last and cholesky.surely_below(s, zz, least_odds, of_s, n):  # for t(f) never exceeds mrs
+            reals(statistic, 1)[group] = reals(doppler, 1)[group] = 0.0
+            continue
         scale = cholesky.unit_scale(s, n)
         cholesky.unpack(s, scale, of_s, n)
         cholesky.unpack_sum(s, zz, scale, of_t, n)
@@ -78,5 +83,5 @@ def _glrt(
             exact = 1.0 - cholesky.whitened_length(of_t, spare, n) / cholesky.whitened_length(of_s, spare, n)
             top = where(deep, exact, top)
         reals(statistic, 1)[group], reals(doppler, 1)[group] = top, as_doppler(theta)
-        if any_lane(top > near[0]) or group == (len(length) - 1) // LANES:
+        if any_lane(top > near[0]) or last:
             measure_curves(s, zz, group, statistic, near, grid[0, 0, 0], curves, length)

@@ -38,6 +38,7 @@ from rsstream_plugins.lanes.vectors import (
 
 # No threshold lies outside these p-values, and there the curve's length in white noise serves.
 _NEAR = 0.02, 1e-15
+_SHORTEST = 0.25  # of the length in white noise. A shorter curve counts as this long, which is the safe side.
 _STRIDE = 0.7  # of the distance over which the whitened steering vector changes by its own size
 
 
@@ -46,7 +47,8 @@ class PeakLaw:
         freedom = max(secondary - pulses + 1, 1)
         self._white = 2 * math.pi * (1 - 2 * notch) * math.sqrt((pulses**2 - 1) / 12)
         self._in_white, self._at_one = laws.rice_tail(primary, freedom, self._white), laws.beta_tail(primary, freedom)
-        grid = special.expit(np.linspace(-15, 36, 20_000))
+        self._grid = grid = special.expit(np.linspace(-15, 36, 20_000))
+        self._least = -self.p_value(grid, np.full(len(grid), 1e-9))
         low, high = grid[np.minimum(np.searchsorted(-self._in_white(grid), np.negative(_NEAR)), len(grid) - 1)]
         self.near = float(low), float(high)  # the statistics between which a curve's own length is needed
 
@@ -54,8 +56,13 @@ class PeakLaw:
         """A length of 0 stands for that in white noise."""
         p, near = self._in_white(statistic), np.flatnonzero(length > 0)
         at_one_doppler = self._at_one(statistic[near])
-        p[near] = at_one_doppler + (p[near] - at_one_doppler) * length[near] / self._white
+        p[near] = at_one_doppler + (p[near] - at_one_doppler) * np.maximum(length[near] / self._white, _SHORTEST)
         return p
+
+    def least_odds(self, p_value: float) -> float:
+        """Return t / (1 - t) for a t below which no window has so small a p-value; 0 to rule none out."""
+        t = self._grid[max(self._least.searchsorted(-p_value) - 2, 0)]
+        return float(t / (1 - t)) if p_value < 1e-3 else 0.0
 
 
 _peak_law = functools.cache(PeakLaw)

@@ -7,10 +7,11 @@ import numpy as np
 
 from rsstream_plugins.lanes.packed import doubled
 from rsstream_plugins.lanes.rows import Rows
-from rsstream_plugins.lanes.vectors import Real, abs2, conj, inner, mac, pair, splat, sqrt, where
+from rsstream_plugins.lanes.vectors import Real, abs2, any_lane, conj, inner, mac, pair, splat, sqrt, where
 
 # A pivot this far below its diagonal entry is rounding error: the matrix is singular, and the window invalid.
 SINGULAR = 1e-14
+_SURELY_REGULAR = 1e5  # an inverted pivot, of a matrix with a trace of about 1
 
 
 @inner
@@ -160,3 +161,20 @@ def whiten(scatter: Rows, matrix: Rows, whitener: Rows, spare: Rows, out: Rows, 
             for k in range(j + 1):
                 total = mac(total, spare[i, k], conj(whitener[j, k]))
             out[i, j] = total
+
+
+@inner
+def surely_below(scatter: Rows, energy: Rows, odds: float, a: Rows, n: int) -> bool:
+    """Whether, in every lane, no eigenvalue of S^-1 Z Z^H reaches the odds: whether odds * S - Z Z^H has a factor."""
+    if not odds > 0:
+        return False
+    scale = unit_scale(scatter, n)
+    for i in range(n):
+        for j in range(i + 1):
+            below, above = scatter[i, j] * odds - energy[i, j], scatter[j, i] * odds - energy[j, i]
+            a[i, j] = pair(below + above, below - above) * scale
+    factorise(a, n)
+    largest = splat(0.0)
+    for i in range(n):
+        largest += a[i, i].real
+    return not any_lane(~(largest < _SURELY_REGULAR))

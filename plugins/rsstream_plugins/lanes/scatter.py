@@ -7,12 +7,12 @@ window slides. When `first` passes the stored sums, the pivot jumps to `end` and
 A kernel takes the sums of one group of windows at a time, so they never leave the cache.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsstream import Windows, compiled
+from rsstream import Layout, Windows, compiled
 from rsstream_plugins.lanes.packed import Packed, groups_of, packed
 from rsstream_plugins.lanes.rows import Rows, reals
 from rsstream_plugins.lanes.tiles import HEIGHT, SIDE, add_outer, edges, no_tile, split_columns, tiles, turn, uprights
@@ -35,6 +35,7 @@ class Feed(NamedTuple):
     place: np.ndarray
     secondary: np.ndarray  # runs; none for each window if S is given
     primary: np.ndarray
+    reach: np.ndarray  # (windows of the layout, 3): the first bin that each uses, the end, and its longest run
     given: np.ndarray  # S, as an estimator has packed it
     mirrored: bool  # Z Z^H is averaged forwards and backwards
 
@@ -43,9 +44,8 @@ class SampleScatter(Packed):
     """Zs Zs^H, which is only worked out for all the windows at once if someone asks for its values."""
 
     def __init__(self, windows: Windows) -> None:
-        runs = windows.layout.runs
-        self.feed = Feed(windows.frames, windows.frame, windows.index, runs, runs[:, :0].copy(), _NOTHING, False)
-        self.count = len(windows)
+        (reach, none), places = _prepared(windows.layout), (windows.frames, windows.frame, windows.index)
+        self.feed, self.count = Feed(*places, windows.layout.runs, none, reach, _NOTHING, False), len(windows)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -61,8 +61,17 @@ def feed_of(windows: Windows) -> Feed:
     estimate, layout = windows.estimate, windows.layout
     if isinstance(estimate, SampleScatter) and "values" not in vars(estimate):
         return estimate.feed._replace(primary=layout.primary_runs, mirrored=windows.persymmetric)
-    places = windows.frames, windows.frame, windows.index
-    return Feed(*places, layout.runs[:, :0].copy(), layout.primary_runs, packed(estimate).values, windows.persymmetric)
+    (reach, none), places = _prepared(layout), (windows.frames, windows.frame, windows.index)
+    return Feed(*places, none, layout.primary_runs, reach, packed(estimate).values, windows.persymmetric)
+
+
+@lru_cache(maxsize=16)
+def _prepared(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """Return the windows' reach, and runs that hold nothing."""
+    first, end = np.concatenate([layout.runs, layout.primary_runs], axis=1).transpose(2, 0, 1)
+    used = end > first
+    reach = [np.where(used, first, 1 << 62).min(axis=1), (used * end).max(axis=1), (end - first).max(axis=1)]
+    return np.stack(reach, axis=1), layout.runs[:, :0].copy()
 
 
 @compiled
@@ -83,11 +92,8 @@ def start_sums(feed: Feed) -> Any:
         first, end = 1 << 62, 0
         for window in range(group * LANES, min(group * LANES + LANES, count)):
             base, place = feed.frame[window] * bins, feed.place[window]
-            for runs in (feed.secondary, feed.primary):
-                for run in range(runs.shape[1]):
-                    low, high = runs[place, run, 0], runs[place, run, 1]
-                    if high > low:
-                        first, end, longest = min(first, base + low), max(end, base + high), max(longest, high - low)
+            first, end = min(first, base + feed.reach[place, 0]), max(end, base + feed.reach[place, 1])
+            longest = max(longest, feed.reach[place, 2])
         spans[group, 0], spans[group, 1], widest = first, end, max(widest, end - first)
     slots, across = 64, -(-pulses // SIDE)
     while slots < widest:
@@ -145,9 +151,9 @@ def _sum_tile(
         lowest, limit, reached = state[stack + run, 0], state[stack + run, 1], state[stack + run, 2]
         after, nothing = stored[0], no_tile()
         for lane in range(LANES):
-            window = min(group * LANES + lane, len(feed.place) - 1)
-            base, place = feed.frame[window] * bins, feed.place[window]
-            first, end = base + runs[place, run, 0], base + runs[place, run, 1]
+            window = np.uint64(min(group * LANES + lane, len(feed.place) - 1))  # unsigned, so not checked for wrapping
+            base, place = feed.frame[window] * bins, np.uint64(feed.place[window])
+            first, end = base + runs[place, np.uint64(run), 0], base + runs[place, np.uint64(run), 1]
             total = sums[lane] if run else nothing
             if end > first:
                 if first >= limit or first < lowest or end < reached:
@@ -155,6 +161,8 @@ def _sum_tile(
                     for k in range(end - first - 1, -1, -1):
                         before = add_outer(before, left, right, (first + k) & mask)
                         stored[1 + min(k, depth - 2)] = before
+                if reached < end:  # mostly by one bin, for which a loop's unrolling would only cost
+                    after, reached = add_outer(after, left, right, reached & mask), reached + 1
                 while reached < end:
                     after = add_outer(after, left, right, reached & mask)
                     reached += 1

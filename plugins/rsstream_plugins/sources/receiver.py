@@ -9,7 +9,7 @@ import numpy as np
 
 from rsstream import InputError, Pulses, Radar, Source, parameter
 
-PIECE_SAMPLES = 1 << 16
+PIECE_SAMPLES = 1 << 17
 
 
 class Chunk(NamedTuple):
