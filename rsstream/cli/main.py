@@ -2,54 +2,24 @@
 
 import os
 import sys
+from importlib import import_module
 
 import typer
 
 import rsstream
-from rsstream.cli import (
-    add,
-    batch,
-    eval,
-    inspect,
-    invite,
-    monitor,
-    paper,
-    pfa,
-    plugins,
-    remove,
-    run,
-    simulate,
-    status,
-    stop,
-    swap,
-    worker,
-)
+from rsstream.cli import plugins
 from rsstream.core.errors import InputError, RunError, one_line
 from rsstream.core.notices import printable
+
+_COMMANDS = "run swap add remove pfa status stop monitor inspect simulate batch eval paper bench invite worker"
 
 app = typer.Typer(
     help="Stream radar pulses through swappable detectors. Try: rsstream run",
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (
-    run,
-    swap,
-    add,
-    remove,
-    pfa,
-    status,
-    stop,
-    monitor,
-    inspect,
-    simulate,
-    batch,
-    eval,
-    paper,
-    invite,
-    worker,
-):
-    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
+for name in _COMMANDS.split():
+    app.command()(getattr(import_module(f"rsstream.cli.{name}"), name))
 app.add_typer(plugins.app, name="plugins")
 
 

@@ -38,8 +38,8 @@ class Scorer:
         self._block = max(min(max(_BLOCK_ENTRIES // sizes.pulses**2, 128), _MOST_GATHERED // gathered), 1)
         # The built-in kernels that sum and score a few windows at a time stay in cache however long the block. A
         # subclass may ask for more of each window, so this is not inherited.
-        if all("_in_one_pass" in vars(type(stage)) for stage in (self.detector, self.covariance)):
-            self._block = max(_ONE_PASS_ENTRIES // sizes.pulses**2, 128)
+        if all("_in_one_pass" in vars(type(stage)) for stage in (self.detector, self.covariance) if stage):
+            self._block = max(_ONE_PASS_ENTRIES // sizes.pulses**2, 128 if self.covariance else 2048)
 
     def estimate(self, frames: np.ndarray) -> np.ndarray:
         """Return (frames, windows, N, N) for another process's `score`, which then gives the very same results."""

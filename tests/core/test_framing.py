@@ -2,7 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rsstream.core.framing import Framer
+from rsstream.core.framing import Framer, gathered
+from rsstream.core.radar import Pulses
 
 
 @given(st.integers(1, 9), st.lists(st.integers(0, 25)))
@@ -29,3 +30,13 @@ def test_no_frame_spans_a_break_and_every_number_is_used_once(pulses, steps):
             assert frame.tolist() == [frames.first_pulse + k * pulses + n + 1j * burst for n in range(pulses)]
             numbers.append(frames.first + k)
     assert numbers == list(range(framer.frames))
+
+
+@given(st.integers(1, 9), st.lists(st.tuples(st.integers(0, 12), st.booleans()), max_size=8))
+def test_gathering_keeps_every_pulse_and_every_break(count, steps):
+    def flat(chunks):
+        return [x for c in chunks for x in (["break", *c.iq[:, 0]] if isinstance(c, Pulses) else c[:, 0])]
+
+    numbers = iter(np.split(np.arange(100.0)[:, None], np.cumsum([size for size, _ in steps], dtype=int)))
+    chunks = [Pulses(next(numbers)) if breaks else next(numbers) for _, breaks in steps]
+    assert flat(list(gathered(iter(chunks), count))) == flat(chunks)

@@ -44,6 +44,7 @@ def test_pd_follows_the_exact_formula_even_where_noise_would_carry_over_between_
         assert stats.binomtest(row["alarms"], row["trials"], row["asked"]).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_a_target_put_into_a_recording_is_measured_against_its_noise_floor():
     np.save("a.npy", 50 * coloured(0, clutter(20), 150, 160))
     result = rsstream.evaluate("os-glrt:doppler=0.3", "paper:doppler=0.3", -6, recording="a.npy", pfa=1e-2)
@@ -53,6 +54,7 @@ def test_a_target_put_into_a_recording_is_measured_against_its_noise_floor():
     assert_near(row, exact_pd(-6 + 10 * np.log10(result.noise_power / 2500), clutter(20), 0.3, 1e-2))
 
 
+@pytest.mark.slow
 def test_measured_thresholds_give_equal_true_pfa_where_the_law_fails():
     options = {"trials": 4000, "pfa": 0.02, "noise_trials": 20_000, "thresholds": "measured", "secondary": 32}
     result = rsstream.evaluate(["glrt", "glrt:notch=0"], "paper:shape=0.5", -200, **options)

@@ -106,6 +106,7 @@ def test_the_example_package_installs_and_runs(cli):
     assert load()[-1]["detectors"]["brightest"]["truth"]["found"] == 20
 
 
+@pytest.mark.slow
 def test_a_broken_package_stops_no_other_plugin(cli):
     folder = Path("site", "bad-1.dist-info")
     folder.mkdir(parents=True)

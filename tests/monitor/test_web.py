@@ -104,6 +104,7 @@ def test_the_page_says_when_the_run_is_lost(cli, tab, apart):
     page.get_by_text(re.compile("The run is lost|the launcher was killed")).wait_for()
 
 
+@pytest.mark.slow
 def test_only_the_token_from_the_pages_own_origin_gets_in(cli):
     url = url_of(cli.stream("sim:demo:bins=200 --web"))
     here, path = f"http://{urlsplit(url).netloc}", f"/?{urlsplit(url).query}"

@@ -13,6 +13,7 @@ from rsstream_plugins.covariance.sample import Sample
 from rsstream_plugins.covariance.tyler import Tyler, plain_tyler
 from rsstream_plugins.detectors.amf import Amf, plain_amf
 from rsstream_plugins.detectors.anmf import Anmf, plain_anmf
+from rsstream_plugins.detectors.cell_means import plain_ratio
 from rsstream_plugins.detectors.glrt import Glrt, plain_glrt
 from rsstream_plugins.detectors.mrs import Mrs, plain_mrs
 from rsstream_plugins.detectors.rice import curve_lengths, plain_curve_length
@@ -142,3 +143,12 @@ def test_with_persymmetric_the_primary_bins_count_forwards_and_backwards_too(det
     both = [np.hstack([part, part[::-1].conj()]) / np.sqrt(2) for part in (bins[:, :4], bins[:, 4:])]
     scores = rsstream.score(bins[:, :4], bins[:, 4:], detector, "persymmetric")
     assert scores.statistic == pytest.approx(plain_glrt(both[0], gram(both[1]))[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("rule", range(3))
+def test_cell_averaging_equals_its_twin_over_several_groups_of_cells(rule):
+    bins = noise(5, 6, 40, 25)
+    scores = rsstream.score(bins[..., :4], bins[..., 4:], f"{('ca', 'go', 'so')[rule]}-cfar:taper=none")
+    expected = [plain_ratio(one[:, :4], one[:, 4:], np.fft.fft(np.eye(40)), rule) for one in bins]
+    assert scores.statistic == pytest.approx([ratio for ratio, _ in expected])
+    assert scores.doppler == pytest.approx([np.fft.fftfreq(40)[cell] for _, cell in expected])

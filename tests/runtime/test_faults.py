@@ -122,7 +122,7 @@ GATED = """
 
 @pytest.mark.parametrize(
     ("how", "times"),
-    [("SIGKILL", 2), ("SIGSTOP", 1), pytest.param("SIGKILL", 20, marks=SLOW), pytest.param("SIGSTOP", 20, marks=SLOW)],
+    [("SIGKILL", 1), pytest.param("SIGKILL", 20, marks=SLOW), pytest.param("SIGSTOP", 20, marks=SLOW)],
 )
 def test_killed_or_frozen_workers_change_no_record(how, times):
     moments, runs = random.Random(1), []
@@ -209,6 +209,7 @@ def test_a_port_that_is_taken_is_that_stages_own_error(cli):
         assert "Address already in use" in cli.refusal(f"run sim:demo --listen 127.0.0.1:{port - 1}")
 
 
+@pytest.mark.slow
 def test_a_slow_detector_drops_its_own_frames_and_says_so():
     with rsstream.Pipeline("sim:demo:bins=200") as pipeline:
         first = pipeline.add("sdp")
@@ -222,6 +223,7 @@ def test_a_slow_detector_drops_its_own_frames_and_says_so():
     assert counts["sdp"]["decided"] + counts["sdp"]["dropped"] == of(records, "change")[1]["frame"] - first
 
 
+@pytest.mark.slow
 def test_three_workers_of_unequal_speed_answer_in_order():
     slow = faulty("uneven", "time.sleep(0.03 * (1 + os.getpid() % 5))", 0)
     with rsstream.Pipeline("sim:noise:bins=200", detectors=slow, workers=3, frames=10, fast=True) as pipeline:

@@ -113,6 +113,7 @@ def test_a_worker_on_another_host_loses_nothing_when_its_link_is_cut(cli, two_ho
     assert_undisturbed()
 
 
+@pytest.mark.slow
 def test_the_workers_key_gives_no_control(cli):
     from rsstream.runtime.invitation import read_invitation
     from rsstream.transport.link import Network

@@ -5,7 +5,11 @@ import pytest
 
 import rsstream
 from rsstream import InputError
-from signals import cut, noise
+from rsstream.cfar.analyst import Analyst
+from rsstream.core.choice import DetectorChoice
+from rsstream.core.plan import Plan
+from rsstream.core.settings import make_settings
+from signals import clutter, coloured, cut, noise, with_target
 
 IQ = noise(0, 8, 256)
 
@@ -71,3 +75,24 @@ def test_a_singular_covariance_is_an_invalid_window():
     secondary = np.stack([noise(1, 8, 32), np.outer(np.ones(8), noise(2, 32))])
     for detector in ("glrt", "mrs", "sdp"):
         assert np.isnan(rsstream.score(noise(3, 8, 4), secondary, detector).p_value).tolist() == [False, True]
+
+
+def test_threads_change_no_result():
+    iq = with_target(noise(9, 8 * 40, 1024), 500, 0, 0.2)
+    one, several = rsstream.detect(iq), rsstream.detect(iq, workers=3)
+    assert np.array_equal(one.p_value, several.p_value)
+    assert one.targets == several.targets != []
+
+
+@pytest.mark.parametrize("front", [None, "range-fft"])
+@pytest.mark.parametrize("power_db", [0, 60])
+def test_a_stream_skips_only_windows_that_cannot_alarm(front, power_db, brief_calibration):
+    iq = with_target(coloured(3, clutter(power_db), 300, 256), 100, -6, 0.4)
+    plan = Plan.resolve(make_settings(front=front, pfa=1e-5), rsstream.Radar(samples=256))
+    frames = plan.front_chain().process((np.fft.ifft(iq) if front else iq).reshape(-1, 8, 256))
+    analyst = Analyst(DetectorChoice.parse("glrt"), plan)
+    (exact, whole), (quick, found) = analyst.examine(frames), analyst.examine(frames, alarms_only=True)
+    assert np.mean(quick.statistic == 0) > (0.0 if front else 0.3)
+    assert np.array_equal(quick.p_value <= 1e-5, exact.p_value <= 1e-5)
+    assert np.array_equal(found.candidates, whole.candidates)
+    assert len(found.candidates) > 3

@@ -98,6 +98,7 @@ def test_invalid_windows_are_counted_and_give_no_target():
     assert "210 of 579 windows were invalid" in records[-1]["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_even_under_a_long_temporary_path():
     temporary = Path("t" * 150).absolute()
     temporary.mkdir()

@@ -97,3 +97,12 @@ def test_raw_echoes_compress_to_the_targets_bin():
     np.testing.assert_allclose(abs(np.fft.fft(beat, norm="ortho")), 10 * (np.arange(64) == 20), atol=1e-9)
     pulse = added(bins=64, targets=targets, echo=Chirp(samples=16))[0]
     np.testing.assert_allclose(abs(pulse), 2.5 * ((np.arange(64) >= 20) & (np.arange(64) < 36)), atol=1e-9)
+
+
+@pytest.mark.parametrize("bins", [100, 3000])
+def test_independent_dwells_keep_their_covariance_and_share_nothing(bins):
+    scene = Scene(bins=bins, independent=True, noise=Noise(rho=0.9), clutter=(Clutter(power_db=0),))
+    iq = Simulator(scene).read(16 * (60_000 // bins)).reshape(-1, 16, bins).swapaxes(0, 1).reshape(16, -1)
+    lag = np.subtract.outer(np.arange(8), np.arange(8))
+    expected = np.kron(np.eye(2), 0.9 ** abs(lag) + np.exp(-2 * (np.pi * 0.02 * lag) ** 2))
+    assert abs(iq @ iq.conj().T / iq.shape[1] - expected).max() < 4.5 * 2 / np.sqrt(iq.shape[1])  # standard errors

@@ -17,7 +17,8 @@ import numpy as np
 from scipy import special
 
 from rsstream import Detector, InputError, Scores, Sizes, Windows, laws, parameter
-from rsstream_plugins.detectors.doppler_map import DopplerMap
+from rsstream_plugins.detectors.cell_means import GREATEST, MEAN, SMALLEST, CellMeans
+from rsstream_plugins.detectors.cell_ranks import ranked_ratios
 from rsstream_plugins.tapers import Taper, taper_weights
 
 
@@ -29,8 +30,8 @@ class Classical(Detector):
     notch: float = parameter(0.0, "leave out the Doppler cells with |f| < notch, in cycles per pulse", ge=0, lt=0.5)
 
     @abstractmethod
-    def reference(self, powers: DopplerMap) -> np.ndarray:
-        """Return Z, (windows, cells)."""
+    def highest_ratios(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+        """Return each window's statistic, and its cell among those searched."""
 
     @abstractmethod
     def reference_law(self, level: np.ndarray) -> np.ndarray:
@@ -44,16 +45,13 @@ class Classical(Detector):
         if not len(self._cells):
             raise InputError(f"notch={self.notch} leaves none of the {sizes.pulses} Doppler cells; narrow it")
         self._doppler = doppler[self._cells]
-        self._weights = taper_weights(self.taper if sizes.pulses > 3 else "none", sizes.pulses)[:, None]
+        self._taper = taper_weights(self.taper if sizes.pulses > 3 else "none", sizes.pulses)
         self._halves = sizes.secondary // 2, sizes.secondary - sizes.secondary // 2
         self._law = laws.tabulate(lambda ratio: self._false_alarms(ratio, sizes.primary))
 
     def score(self, windows: Windows) -> Scores:
-        powers = DopplerMap(windows, self._weights, self._cells)
-        with np.errstate(divide="ignore", invalid="ignore"):  # a cell with no noise at all: an invalid window
-            ratios = powers.primary_mean() / self.reference(powers)
-            cell = ratios.argmax(axis=1)
-            ratio = ratios[np.arange(len(cell)), cell]
+        ratio, cell = self.highest_ratios(windows)
+        with np.errstate(invalid="ignore"):
             return Scores(ratio, self._doppler[cell], self._law(ratio / (1 + ratio)))
 
     def _false_alarms(self, ratio: np.ndarray, primary: int) -> np.ndarray:
@@ -68,40 +66,46 @@ class Classical(Detector):
         in_cell = np.exp(np.interp(np.log(ratio), log_ratio[::-1], np.log(in_cell[::-1])))
         return -np.expm1(len(self._cells) * np.log1p(-in_cell))
 
-    def _half_means(self, powers: DopplerMap) -> tuple[np.ndarray, np.ndarray]:
-        """The halves are the lower and the upper secondary bins, so they keep their sizes at the range's ends."""
-        return powers.secondary_mean(0, self._halves[0]), powers.secondary_mean(*self._halves)
+
+class Averaging(Classical):
+    """The halves are the lower and the upper secondary bins, so they keep their sizes at the range's ends."""
+
+    _rule = MEAN
+
+    def prepare(self, sizes: Sizes) -> None:
+        super().prepare(sizes)
+        self._means = CellMeans(self._taper, self._cells, self._rule)
+
+    def highest_ratios(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+        return self._means.highest_ratios(windows)
 
     def _half_laws(self, level: np.ndarray) -> list[np.ndarray]:
         return [special.gammainc(count, count * level) for count in self._halves]
 
 
-class CaCfar(Classical):
+class CaCfar(Averaging):
     """Cell averaging: the mean of all secondary bins. The best of the four in even noise."""
 
-    def reference(self, powers: DopplerMap) -> np.ndarray:
-        return powers.secondary_mean(0, sum(self._halves))
+    _rule, _in_one_pass = MEAN, True
 
     def reference_law(self, level: np.ndarray) -> np.ndarray:
         return special.gammainc(sum(self._halves), sum(self._halves) * level)
 
 
-class GoCfar(Classical):
+class GoCfar(Averaging):
     """Greatest of the two halves' means: fewer false alarms at a clutter edge."""
 
-    def reference(self, powers: DopplerMap) -> np.ndarray:
-        return np.maximum(*self._half_means(powers))
+    _rule, _in_one_pass = GREATEST, True
 
     def reference_law(self, level: np.ndarray) -> np.ndarray:
         lower, upper = self._half_laws(level)
         return lower * upper
 
 
-class SoCfar(Classical):
+class SoCfar(Averaging):
     """Smallest of the two halves' means: a target on one side does not mask this one."""
 
-    def reference(self, powers: DopplerMap) -> np.ndarray:
-        return np.minimum(*self._half_means(powers))
+    _rule, _in_one_pass = SMALLEST, True
 
     def reference_law(self, level: np.ndarray) -> np.ndarray:
         lower, upper = self._half_laws(level)
@@ -115,8 +119,9 @@ class OsCfar(Classical):
 
     rank: float = parameter(0.75, "k, as a share of the secondary bins", gt=0, le=1)
 
-    def reference(self, powers: DopplerMap) -> np.ndarray:
-        return powers.secondary_ranked(self._k - 1)
+    def highest_ratios(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+        ratios = ranked_ratios(windows, self._taper, self._cells, self._k - 1)
+        return ratios.max(axis=1), ratios.argmax(axis=1)
 
     def reference_law(self, level: np.ndarray) -> np.ndarray:
         return special.betainc(self._k, sum(self._halves) - self._k + 1, -np.expm1(-level))

@@ -23,7 +23,7 @@ from rsstream_plugins.lanes.vectors import Mask, Real, any_lane, inner, mac, max
 SEARCH_ROWS = 4  # times N: the complex rows of work space that `find_peak` needs
 _MARGIN = 3e-8  # a peak this little higher, as a share of the top, may be passed over
 _ROUNDING = 2e-15
-_CONVERGED = 1e-13
+_NEARLY, _CONVERGED = 2e-7, 5e-14
 _MOST_STEPS = 60
 
 
@@ -145,7 +145,11 @@ def _climb(
         step = minimum(maximum(newton, -reach), reach)
         if edge > 0:
             step = moved(theta, step, edge) - theta
-        moving &= abs(step * slope) > _CONVERGED * abs(top * below)
+        # So near the top, Newton's own forecast of the last step is good to about 1e-10.
+        gain = 0.5 * step * slope / below
+        arrived = uphill & (gain < _NEARLY * abs(top)) & ~(abs(step - newton) > 1e-14)
+        top, theta = where(arrived, top + gain, top), where(arrived, moved(theta, step, edge), theta)
+        moving &= ~arrived & (abs(gain) > _CONVERGED * abs(top))
         if not any_lane(moving):
             break
     return top, theta

@@ -199,6 +199,19 @@ def _any(builder: Any, mask: Any) -> list[Any]:
     return [builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(LANES)(0))]
 
 
+def _first(builder: Any, mask: Any) -> list[Any]:
+    bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+    return [builder.cttz(bits, ir.IntType(1)(0))]
+
+
+def _highest(builder: Any, parts: list[Any]) -> list[Any]:
+    (value,), size = parts, LANES
+    while size := size // 2:
+        low, high = (shuffle(builder, value, value, list(range(first, first + size))) for first in (0, size))
+        value = builder.select(builder.fcmp_ordered(">", high, low), high, low)
+    return [builder.extract_element(value, ir.IntType(32)(0))]
+
+
 def _extreme(symbol: str) -> Callable[..., list[Any]]:
     return lambda builder, a, b: _select(builder, builder.fcmp_ordered(symbol, b[0], a[0]), b, a)
 
@@ -219,3 +232,5 @@ where = _function("where", None, _select, 3)
 any_lane = _function("any_lane", types.boolean, _any, 1)
 minimum = _function("minimum", REAL, _extreme("<"), 2)  # the first, if either is NaN
 maximum = _function("maximum", REAL, _extreme(">"), 2)
+first_lane = _function("first_lane", types.int64, _first, 1)
+highest = _function("highest", types.float64, _highest, 1)  # of all the lanes

@@ -4,7 +4,7 @@ import threading
 from typing import Any
 
 from bokeh.document import Document
-from bokeh.models import Column, CustomJS, Div, InlineStyleSheet, Row
+from bokeh.models import Column, ColumnDataSource, CustomJS, Div, InlineStyleSheet, Row
 
 from rsstream.monitor.web import tables
 from rsstream.monitor.web.controls import Controls
@@ -27,13 +27,15 @@ class Page:
         self._document, self._history, self._lock = document, history, lock
         self._controls, self._plots = Controls(run), list[Any]()
         self._heading, self._outcome, self._health, self._targets = (_text() for _ in range(4))
-        self._sent, self._drawn = Div(tags=[0], visible=False), Div(tags=[0], visible=False, name="drawn")
+        # Counters of updates. They have no view, whose every change would lay the page out again.
+        self._sent, self._drawn = ColumnDataSource(tags=[0]), ColumnDataSource(tags=[0], name="drawn")
         answer = CustomJS(args={"sent": self._sent, "drawn": self._drawn}, code="drawn.tags = [sent.tags[0]]")
         self._sent.js_on_change("tags", answer)
+        self._heading.tags = [self._sent]  # which puts it in the document
         document.js_on_event("document_ready", answer)  # for those sent while it was loading
         self._body = Column(sizing_mode="stretch_width")
         controls = Row(children=[*self._controls.widgets], sizing_mode="stretch_width", styles=_WRAP)
-        parts = [self._heading, controls, self._outcome, self._body, self._sent, self._drawn]
+        parts = [self._heading, controls, self._outcome, self._body]
         self._shown: object = None
         self._update()
         document.add_root(Column(children=[*parts], sizing_mode="stretch_width", margin=(6, 10)))

@@ -1,0 +1,109 @@
+"""Our `ca-cfar` and our link beside other libraries'. First: pip install -r benchmarks/peers.txt"""
+
+import asyncio
+import contextlib
+import multiprocessing
+import os
+import time
+from functools import partial
+from typing import Any
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import ezmsg.core as ez
+import numpy as np
+from mmwave.dsp.cfar import ca_
+from pyapril.caCfar import CA_CFAR
+from xwr.rsp.numpy import CACFAR
+
+from rsstream.lab.bench_kernels import detecting, noise
+from rsstream.lab.timing import interleaved
+from rsstream.transport.keys import Keys
+from rsstream.transport.link import Network
+
+GUARD, HOPS = 8, 200
+
+
+def cfar(pulses: int, secondary: int) -> None:
+    """The peers get the map ready made, and test single cells. We also make it, sum 8 bins, and give p-values."""
+    iq, side = noise(16, pulses), secondary // 2
+    maps = np.fft.fft(iq.reshape(-1, pulses, 1024) * np.hanning(pulses + 2)[1:-1, None], axis=1)
+    power, amplitude = abs(maps) ** 2, abs(maps).astype(np.float32)
+    april, xwr = CA_CFAR([GUARD + side, 0, GUARD, 0], 10, maps.shape[1:]), CACFAR((GUARD, 0), (side, 0))
+    works: dict[str, Any] = {
+        "rsstream": detecting(iq, "ca-cfar", pulses=pulses, secondary=secondary)[0],
+        "openradar": lambda: power > ca_(power, guard_len=GUARD, noise_len=side)[0],
+        "pyapril": lambda: [april(one) for one in maps],
+        "xwr": partial(xwr, amplitude),
+    }
+    times = interleaved("timing ca-cfar", {name: (work, len(maps)) for name, work in works.items()}, 7)
+    ratios = " | ".join(f"{np.median(times[name] / times['rsstream']):.1f}" for name in list(works)[1:])
+    print(f"| N = {pulses}, K = {secondary} | {np.median(times['rsstream']) * 1e6:.0f} us | {ratios} |", flush=True)
+
+
+def echo_ours(keys: Keys, endpoint: str) -> None:
+    with Network(keys) as network:
+        link = network.connect(endpoint, "echo")
+        link.send("ready")
+        for _ in range(HOPS):
+            while not (messages := list(link.receive())):
+                network.wait(1)
+            link.send("back", iq=messages[0].body["iq"])
+        network.close(linger=1)
+
+
+def hop_ours(iq: np.ndarray) -> float:
+    with Network(keys := Keys()) as network:
+        link, times = network.listen(), []
+        (echo := multiprocessing.Process(target=echo_ours, args=(keys, link.endpoint))).start()
+        for hop in range(HOPS + 1):
+            while not list(link.receive()):
+                network.wait(1)
+            times.append(time.perf_counter())
+            if hop < HOPS:
+                link.send("there", "echo", iq=iq)
+        echo.join()
+    return float(np.median(np.diff(times))) / 2
+
+
+def echo_ezmsg(address: Any) -> None:
+    async def echo() -> None:
+        async with ez.GraphContext(address) as graph:
+            source, back = await graph.subscriber("there"), await graph.publisher("back")
+            while True:
+                await back.broadcast(await source.recv())
+
+    asyncio.run(echo())
+
+
+async def hop_ezmsg(iq: np.ndarray) -> float:
+    """It passes arrays through shared memory. Its plain `recv` copies them out, as a socket does."""
+    server, times = ez.GraphServer(), list[float]()
+    server.start(("127.0.0.1", 0))
+    (echo := multiprocessing.Process(target=echo_ezmsg, args=(server.address,))).start()
+    async with ez.GraphContext(server.address) as graph:
+        there, back = await graph.publisher("out"), await graph.subscriber("in")
+        await graph.connect("out", "there")
+        await graph.connect("back", "in")
+        while len(times) < HOPS:
+            await there.broadcast(iq)
+            with contextlib.suppress(TimeoutError):  # until the echo has joined
+                async with asyncio.timeout(1):
+                    await back.recv()
+                times.append(time.perf_counter())
+    echo.terminate()
+    echo.join()
+    server.stop()
+    return float(np.median(np.diff(times))) / 2
+
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method("spawn")
+    print("| map of 1,024 bins | ours | openradar over ours | pyapril over ours | xwr over ours |")
+    for sizes in ((8, 128), (8, 16), (32, 128), (128, 32)):
+        cfar(*sizes)
+    print("| message | our hop | ezmsg's over ours |")
+    for frames in (1 / 8, 1, 16):
+        iq = np.ones((round(8 * frames), 1024), complex)
+        ours, theirs = np.median([(hop_ours(iq), asyncio.run(hop_ezmsg(iq))) for _ in range(3)], axis=0)
+        print(f"| {iq.nbytes >> 10} KiB | {ours * 1e6:.0f} us | {theirs / ours:.2f} |", flush=True)
