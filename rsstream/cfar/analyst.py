@@ -75,7 +75,7 @@ class Analyst:
             np.cumsum([0, *(zone[0] for zone in self.law.zones[:-1])], dtype=int),
         )
         alarms = (self.law(np.tile(levels[:, None], len(firsts)), firsts) <= self.plan.pfa).any(axis=1)
-        return float(np.exp(-levels[max(alarms.argmax() - 1, 0) if alarms.any() else -1]))
+        return float(np.exp(-levels[max(int(alarms.argmax()) - 1, 0) if alarms.any() else -1]))
 
     def score_one_each(self, frames: np.ndarray, windows: np.ndarray) -> np.ndarray:
         """Return the statistic and the p-value, (2, frames), of one given window in each frame."""

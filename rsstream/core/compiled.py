@@ -42,8 +42,12 @@ def compiled(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call. Its sums may be reordered, so that they can use vectors."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": {"contract", "reassoc"}}
+    """Compile a function that only kernels call.
+
+    Its sums may not be reordered. The process that compiles a kernel runs other machine code than one that loads it
+    from the cache, and the two must agree to the last bit.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(function, error_model="numpy", **options))
 
 

@@ -68,7 +68,7 @@ def detectors(rounds: int) -> Iterator[dict[str, Any]]:
 def scaling(rounds: int) -> Iterator[dict[str, Any]]:
     """`glrt`'s cost a window, over that of the first case of each group."""
     usual, wide = noise(50), noise(25, bins=4096)
-    groups = [
+    groups: list[dict[str, Any]] = [
         {
             "white noise": detecting(usual),
             "40 dB clutter": detecting(noise(50, clutter_db=40)),

@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import zmq
 
 from rsstream.core.notices import progress
@@ -107,7 +106,7 @@ def _bare(size: int, count: int, answered: bool) -> float:
                     far.send(b"!")
 
         (thread := threading.Thread(target=receive)).start()
-        data, began = np.ones(size, np.uint8), 0.0
+        data, began = b"1" * size, 0.0
         for number in range(count + 1):
             near.send(data, copy=False)
             if answered or number in (0, count):

@@ -53,7 +53,8 @@ class Stages:
         def examine(first: int, frames: np.ndarray) -> Examined:
             if not hasattr(own, "analyst"):
                 own.analyst = Analyst(self._choice, self.analyst.plan, self.analyst.learnt())
-            return first, *own.analyst.examine(frames, first)
+            scores, findings = own.analyst.examine(frames, first)
+            return first, scores, findings
 
         with ThreadPoolExecutor(count) as threads:
             waiting: deque[Future[Examined]] = deque()

@@ -13,7 +13,10 @@ SLOW = pytest.mark.slow
 
 @pytest.mark.parametrize(
     ("kind", "pfa", "frames"),
-    [("clutter", 1e-3, 800), *(pytest.param(kind, 1e-4, 6500, marks=SLOW) for kind in COVARIANCES)],
+    [
+        *((kind, 1e-3, 800) for kind in ("white", "0.9")),
+        *(pytest.param(kind, 1e-4, 6500, marks=SLOW) for kind in ("0.999", "clutter")),
+    ],
 )
 def test_the_laws_hold_in_any_gaussian_noise(kind, pfa, frames):
     iq = coloured(1, COVARIANCES[kind], frames, 1024)

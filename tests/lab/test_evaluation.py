@@ -14,7 +14,7 @@ import rsstream
 from rsstream.lab.paper import FILES
 from rsstream.lab.results import Evaluation, with_interval
 from signals import clutter, coloured, correlation, noise, with_target
-from streams import ENERGY, alive, assert_accounted, load, of, pids, plugin, status, until
+from streams import ENERGY, alive, assert_accounted, assert_same, load, of, pids, plugin, status, until
 
 
 def rows(path):
@@ -159,7 +159,7 @@ def test_a_cluster_gives_what_this_machine_does_even_if_a_worker_is_killed(cli, 
     assert_accounted(there)
     assert there[-1]["warnings"] == []
     cli(f"run {live} --frames {there[-1]['frames']} --out here.jsonl")
-    assert of(there, "frame", "target") == of(load("here.jsonl"), "frame", "target")
+    assert_same(of(there, "frame", "target"), of(load("here.jsonl"), "frame", "target"))
 
     for k in range(3):
         np.save(f"{k}.npy", with_target(noise(k, 8 * (k + 1), 200), 50, 10, 0.2))

@@ -71,9 +71,8 @@ def test_the_page_shows_the_target_and_steers_the_run(cli, tab):
     page.get_by_text("only installed plugins").wait_for()
     press(page, "Swap", Its_parameters="notsh=0.1")
     page.get_by_text("did you mean notch?").wait_for()
-    press(page, "Swap", Its_parameters=f"label={LABEL}".replace("=x", " x").replace("r=", "r "))
-    shown = LABEL.replace("=", " ")
-    page.get_by_role("cell", name=shown, exact=True).first.wait_for()
+    press(page, "Swap", Its_parameters=f"label={LABEL}")
+    page.get_by_role("cell", name=LABEL, exact=True).first.wait_for()
     press(page, "Set Pfa", Pfa="1e-2")
     page.get_by_text("Pfa 0.01, live").wait_for()
 
@@ -91,7 +90,7 @@ def test_the_page_shows_the_target_and_steers_the_run(cli, tab):
         one.get_by_text("The run has ended").wait_for()
     assert run.wait(30) == 0
     assert_accounted(records := load())
-    assert [(one["removed"], one["added"]["label"]) for one in of(records, "change")] == [("glrt", shown)]
+    assert [(one["removed"], one["added"]["label"]) for one in of(records, "change")] == [("glrt", LABEL)]
     assert [one["pfa"] for one in of(records, "pfa")] == [0.01]
 
 

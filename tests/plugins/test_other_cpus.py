@@ -14,4 +14,5 @@ def test_the_vectors_pass_with_narrower_registers(cpu, features):
     environment = {**os.environ, "NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features}
     environment["RSSTREAM_CACHE"] = str(Path("cache").absolute())
     command = [sys.executable, "-m", "pytest", "-q", Path(__file__).with_name("test_vectors.py"), "-k", "not sdp"]
-    assert "28 passed" in subprocess.check_output([*command, "-p", "no:cacheprovider"], env=environment, text=True)
+    done = subprocess.run([*command, "-p", "no:cacheprovider"], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

@@ -12,7 +12,7 @@ import pytest
 
 import rsstream
 from signals import noise
-from streams import assert_accounted, load, of, pids, plugin, status, until
+from streams import assert_accounted, assert_same, load, of, pids, plugin, status, until
 
 SLOW = pytest.mark.slow
 # It gives p-values, so it needs no calibration. Only frame 3 of `marked.npy` holds a sample over 1000.
@@ -141,7 +141,7 @@ def test_killed_or_frozen_workers_change_no_record(how, times):
             runs.append(list(pipeline.records()))
     assert_accounted(runs[0])
     assert runs[0][-1]["decided"] == 1000 * times
-    assert of(runs[0], "frame", "target") == of(runs[1], "frame", "target")
+    assert_same(of(runs[0], "frame", "target"), of(runs[1], "frame", "target"))
 
 
 @pytest.mark.parametrize("role", ["source", "sink"])

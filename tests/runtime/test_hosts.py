@@ -12,7 +12,7 @@ import pytest
 import rsstream
 from needs import need
 from rsstream.transport.keys import Keys
-from streams import assert_accounted, load, of, pids, plugin, status, until
+from streams import assert_accounted, assert_same, load, of, pids, plugin, status, until
 
 SOURCE = "sim:paper:bins=100 --secondary 32 --fast"
 # glrt, but it leaves a mark for each process that has scored the stream's frames.
@@ -42,7 +42,7 @@ def assert_undisturbed():
     assert_accounted(records)
     options = {"detectors": "glrt:label=marking", "secondary": 32, "fast": True, "frames": records[-1]["frames"]}
     with rsstream.Pipeline(SOURCE.split()[0], **options) as pipeline:
-        assert of(pipeline.records(), "frame", "target") == of(records, "frame", "target")
+        assert_same(of(pipeline.records(), "frame", "target"), of(records, "frame", "target"))
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ import pytest
 
 import rsstream
 from signals import noise, with_target
-from streams import assert_accounted, of, pids, plugin, until
+from streams import assert_accounted, assert_same, of, pids, plugin, until
 
 # It keeps the sample covariance's law, and notes who calls it on the stream's frames.
 TATTLE = """
@@ -61,4 +61,4 @@ def test_the_records_are_the_same_even_if_it_is_killed(covariance):
     shared = list(pipeline.records())
     assert_accounted(shared)
     with rsstream.Pipeline(source, **options, frames=shared[-1]["frames"], fast=True) as pipeline:
-        assert of(pipeline.records(), "frame", "target") == of(shared, "frame", "target")
+        assert_same(of(pipeline.records(), "frame", "target"), of(shared, "frame", "target"))

@@ -13,7 +13,7 @@ import rsstream
 from needs import ROOT
 from signals import noise, with_target
 from sim_source import Noise, Scene, Simulator, Target
-from streams import alive, answered, assert_accounted, load, of, pids, plugin
+from streams import alive, answered, assert_accounted, assert_same, load, of, pids, plugin
 
 SOURCE = "sim:paper:bins=200,snr=0"
 RADAR = {"pri": 40e-6, "carrier": 10e9, "sample_rate": 150e6}
@@ -34,7 +34,7 @@ def test_two_detectors_with_two_workers_each_give_the_targets_of_detect():
     assert records == load()
     assert_accounted(records, "glrt", "mrs")
     for detector in ("glrt", "mrs"):
-        assert of(records, "target", detector=detector) == offline(detector, 1500, 5) != []
+        assert_same(of(records, "target", detector=detector), offline(detector, 1500, 5))
 
 
 @pytest.mark.parametrize("swaps", [3, pytest.param(20, marks=pytest.mark.slow)])

@@ -109,6 +109,13 @@ def of(records, *kinds, detector=None):
     return [r for r in records if r["type"] in kinds and detector in (None, r.get("detector"))]
 
 
+def assert_same(records, others):
+    """A diff of thousands of records would take minutes, and show no more than the first."""
+    for one, other in zip(records, others, strict=True):
+        assert one == other
+    assert records
+
+
 def answered(records, detector=None):
     """Return the frames that have a record, in the order written."""
     spans = [

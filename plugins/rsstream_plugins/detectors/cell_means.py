@@ -36,7 +36,7 @@ def plain_ratio(primary: np.ndarray, secondary: np.ndarray, filters: np.ndarray,
 
 class CellMeans:
     def __init__(self, taper: np.ndarray, cells: np.ndarray, rule: int) -> None:
-        self._taper, self._rule = taper[:, None], rule
+        self._taper, self._rule = taper, rule
         # Spare lanes repeat the last cell.
         self._cells = cells[np.minimum(np.arange(groups_of(len(cells)) * LANES), len(cells) - 1)]
         filters = (taper * np.fft.fft(np.eye(len(taper)))[self._cells]).reshape(-1, LANES, len(taper))
@@ -47,9 +47,11 @@ class CellMeans:
         layout, frames, frame = windows.layout, windows.frames, windows.frame
         powers, sums = np.empty((0, 0, 0)), aligned(frames.shape[2] + 2, 2, LANES)
         if len(self._taper) > _MOST_FILTERED:
-            frames, frame = frames[frame.min() : frame.max() + 1], frame - frame.min()
-            spectrum = scipy.fft.fft((frames * self._taper).swapaxes(1, 2), overwrite_x=True)
-            powers, frame.flags.writeable = (spectrum.real**2 + spectrum.imag**2).take(self._cells, axis=2), False
+            runs = np.concatenate([layout.runs[windows.index], layout.primary_runs[windows.index]], axis=1)
+            used = np.s_[frame.min() : frame.max() + 1, runs.min() : runs.max()]
+            spectrum = scipy.fft.fft(frames.swapaxes(1, 2)[used] * self._taper, overwrite_x=True)
+            powers = np.empty((len(frames), frames.shape[2], len(self._cells)))
+            powers[used] = (spectrum.real**2 + spectrum.imag**2).take(self._cells, axis=2)
         ratio, cell = np.full(len(windows), -1.0), np.zeros(len(windows), np.int64)
         places, sizes = (frame, windows.index, layout.start, layout.runs), (layout.primary, layout.secondary)
         _highest_ratios(frames, *places, (*sizes, self._rule), self._filters, powers, sums, ratio, cell)

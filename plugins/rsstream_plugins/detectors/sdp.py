@@ -39,10 +39,9 @@ class Sdp(Searching):
         if windows.persymmetric:
             primary = np.concatenate([primary, primary[:, ::-1].conj()], axis=2) / np.sqrt(2)
         solved = [self._program.solve(*window) for window in zip(primary, windows.scatter, strict=True)]
-        statistic, doppler = np.array(solved).T
-        return Scores(
-            statistic, doppler, peak_law(windows, self.notch).p_value(statistic, curve_lengths(windows, self.notch))
-        )
+        (statistic, doppler), law = np.array(solved).T, peak_law(windows, self.notch)
+        near = (statistic > law.near[0]) & (statistic < law.near[1])
+        return Scores(statistic, doppler, law.p_value(statistic, curve_lengths(windows, self.notch) * near))
 
 
 class _Program:

@@ -14,7 +14,7 @@ from rsstream import InputError
 from rsstream.core.settings import make_settings
 from rsstream.lab.recording import record_scenario
 from signals import noise, with_target
-from streams import of
+from streams import assert_same, of
 
 SIGNAL = 12 * with_target(noise(0, 64, 200), 60, 6, 0.2)
 
@@ -127,7 +127,7 @@ def test_a_fed_run_with_breaks_replays_with_no_options():
     times = sorted({round(target["time_s"] * 1e3) for target in of(first, "target")})
     assert times == [0, 4, 15, 19, 23, *range(29, 61, 4)]
     with rsstream.Pipeline("a.sigmf-meta") as pipeline:
-        assert of(pipeline.records(), "frame", "target", "gap") == of(first, "frame", "target", "gap")
+        assert_same(of(pipeline.records(), "frame", "target", "gap"), of(first, "frame", "target", "gap"))
     theirs = sigmf.fromfile("a.sigmf-meta")
     theirs.validate()
     for note, target in zip(theirs.get_annotations(), of(first, "target"), strict=True):
