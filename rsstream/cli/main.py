@@ -1,5 +1,6 @@
 """The `rsstream` command. Each command imports what it needs only when it runs, so that help comes quickly."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -34,6 +35,8 @@ def _root(context: typer.Context, version: bool = typer.Option(False, "--version
 
 def main() -> None:
     """Exit 0 when done, 1 when the run or a frame failed, 2 on bad usage or input, and 130 when interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold what the terminal's encoding lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         code = app(prog_name="rsstream", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):

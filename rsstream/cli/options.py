@@ -102,6 +102,6 @@ def _parameter(name: str) -> inspect.Parameter:
     panel, (kind, metavar, text) = next((panel, rows[name]) for panel, rows in _PANELS.items() if name in rows)
     flag = "--" + name.replace("_", "-")
     flag += f"/--no{flag[1:]}" if name in _NEGATED else ""
-    option = typer.Option(flag, help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+    option = typer.Option(flag, help=text, rich_help_panel=panel, metavar=metavar or " ", show_default=False)
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

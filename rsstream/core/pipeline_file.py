@@ -19,7 +19,7 @@ _LARGEST = 1 << 20
 
 def read_pipeline(path: Path) -> dict[str, Any]:
     table = _table(path)
-    if table.pop("format", FORMAT) != FORMAT:
+    if str(table.pop("format", FORMAT)) != str(FORMAT):
         raise InputError(f"{path.name} is not of format {FORMAT}; upgrade rsstream, or write format = {FORMAT}")
     options = plain_options({key.replace("-", "_"): value for key, value in table.items()})
     try:

@@ -118,7 +118,7 @@ def _scenario_frames(piece: Piece, snr_db: float | None) -> Iterator[tuple[np.nd
                     raise InputError(f"{recipe.name} does not say where its target is; give it a truth() method")
                 held.append((frames.iq.copy(), [(one[0][0] + one[0][1] + 1) / 2 for one in truths if one]))
                 done += len(frames)
-            if held and (done == piece.count or sum(iq.size for iq, _ in held) >= _BATCH_SAMPLES):
+            if held and (done == piece.count or len(held) * held[0][0].size >= _BATCH_SAMPLES):
                 iq, middles = (np.concatenate(parts) for parts in zip(*held, strict=True))
                 held = []
                 yield iq, None if snr_db is None else middles
