@@ -43,6 +43,7 @@ def _plot(name: str, scale: Scale, y_label: str, y_range: Range1d, height: int) 
     options: dict[str, Any] = {"x_axis_label": scale.range_label, "y_axis_label": y_label, "y_range": y_range}
     options |= {"x_range": scale.shared, "tools": "xpan,xbox_zoom,xwheel_zoom,reset,save", "toolbar_location": "above"}
     plot: Any = figure(name=name, title=" ", height=height, sizing_mode="stretch_width", min_border_left=56, **options)
+    plot.border_fill_color = "white"  # a clear one keeps traces of the plot as it was before a resize
     plot.toolbar.logo, plot.axis.axis_label_text_font_style = None, "normal"
     return plot
 
