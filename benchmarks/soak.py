@@ -37,7 +37,7 @@ def disturb(pipeline: rsstream.Pipeline, name: str, seconds: float, counts: Coun
         workers = [one["pid"] for one in pipeline.status()["processes"] if one["role"] == "detector"]
         os.kill(chance.choice(workers), signal.SIGKILL)
         time.sleep(chance.uniform(2, 4))
-        monitor.send_signal(chance.choice([signal.SIGINT, signal.SIGKILL]))
+        monitor.send_signal(chance.choice([signal.SIGTERM, signal.SIGKILL]))
         monitor.wait()
         counts["rounds of a swap, a kill and a monitor"] += 1
     return samples

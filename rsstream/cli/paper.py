@@ -12,9 +12,7 @@ from rsstream.core.notices import printable
 def paper(
     options: Options,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write in.")],
-    trials: Annotated[
-        int, typer.Option(min=20, metavar="N", help="At each SNR; Fig. 1 takes 100 times that.")
-    ] = 10_000,
+    trials: Annotated[int, typer.Option(min=20, metavar="N", help="At each SNR; Fig. 1 takes 50 times that.")] = 10_000,
     workers: Cores = None,
 ) -> None:
     """Reproduce the six figures and Table II of the paper that the first detectors come from."""

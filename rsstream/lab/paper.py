@@ -57,7 +57,7 @@ FILES += ["table-2.csv", "snr-needed.csv", "sdp-check.csv"]
 
 def reproduce(folder: Path, workers: Pool, trials: int, seed: int) -> Iterator[str]:
     """Write the files, and yield lines that sum them up."""
-    rows = _false_alarm_curves(workers, 100 * trials, seed)
+    rows = _false_alarm_curves(workers, 50 * trials, seed)
     write_csv(folder / "figure-1.csv", rows)
     paper_figures.false_alarms(rows).savefig(folder / "figure-1.png", dpi=130)
     results, checks = dict[Case, Evaluation](), []
@@ -114,7 +114,7 @@ def _detection_curves(case: Case, workers: Pool, trials: int, seed: int) -> tupl
     scenario = f"paper:doppler={doppler},rho={case.rho},swerling={case.swerling},pri={PRI}"
     run = MonteCarlo(scenario, settings, workers, what=str(case))
     lowest = -22 if case.rho > 0.5 else -14
-    snrs = np.arange(lowest, lowest + (27 if case.swerling else 21 if case.told_khz else 17), 1.0).tolist()
+    snrs = np.arange(lowest, lowest + (24 if case.swerling else 20 if case.told_khz else 15), 1.0).tolist()
     result = run.evaluate(snrs, trials, 0, measured=False)
     # The first trials of the curve's middle point, once more, by both routes.
     piece = run.piece(snrs[len(snrs) // 2], 0, _SOLVED, np.zeros((1, 1)))

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import signal
 import subprocess
 import sys
 import textwrap
@@ -46,6 +47,8 @@ class Commands:
         """Start a command; all that it prints goes to the file `process.log`."""
         log = Path(f"started-{len(self._started)}.log").absolute()
         with log.open("w") as file:
+            # A shell starts a background job deaf to Ctrl-C, and its children would inherit that.
+            options = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **options}
             process = psutil.Popen([*prefix, COMMAND, *shlex.split(line)], stdout=file, stderr=file, **options)
         process.log = log
         self._started.append(process)
