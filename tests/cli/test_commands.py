@@ -68,12 +68,13 @@ def test_a_monitor_that_is_suspended_or_killed_leaves_the_stream_alone(cli):
     suspended.suspend()
     killed.kill()
     mark = status()["frames"]
-    until(lambda: status()["frames"] > mark + 40_000)
+    # Its two queues hold 256 messages each, of up to 163 of these frames; the sockets' buffers hold some more.
+    until(lambda: status()["frames"] > mark + 120_000)
     suspended.resume()
     until(lambda: '"skipped"' in suspended.log.read_text())
     cli("stop")
-    assert_accounted(load())
-    assert of(load(), "gap") == []
+    assert_accounted(records := load())
+    assert of(records, "gap") == []
 
 
 @pytest.mark.parametrize(
