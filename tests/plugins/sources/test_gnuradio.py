@@ -89,7 +89,8 @@ def test_a_damaged_header_is_read_or_refused_and_nothing_else(place, junk, cut):
 def test_a_real_flowgraph(cli, socket, tags):
     probe = Path(SYSTEM_PYTHON).exists() and subprocess.run([SYSTEM_PYTHON, "-c", "import gnuradio.zeromq"])
     need(probe and not probe.returncode, "GNU Radio is absent; install Debian's gnuradio")
-    with_target(noise(1, 800, 200), 60, 10, 0.25).astype(np.complex64).tofile("samples.cf32")
+    # Eight pulses over and over: wherever a subscriber joins, its frames hold the same ones, only rotated.
+    np.tile(with_target(noise(1, 8, 200), 60, 10, 0.25), (100, 1)).astype(np.complex64).tofile("samples.cf32")
     command = [SYSTEM_PYTHON, Path(__file__).with_name("flowgraph.py"), socket, str(tags)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as graph:
         try:
