@@ -22,7 +22,7 @@ from rsstream.core.sources import open_source, read_pulses, source_recipe
 from rsstream.core.windows import Scores
 from rsstream.runtime.local_stages import stages_for
 
-_BATCH_SAMPLES = 1 << 17
+_BATCH_SAMPLES = 1 << 18
 Spec = str | os.PathLike[str]
 
 

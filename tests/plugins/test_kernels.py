@@ -54,6 +54,25 @@ def test_detector_equals_its_twin(kind, twin, pulses, power_db, notch):
     assert abs((scores.doppler - doppler + 0.5) % 1 - 0.5)[::2].max() < 1e-3
 
 
+@pytest.mark.parametrize(("power_db", "notch"), [(0, 0), (0, 0.1), (40, 0), (40, 0.03), (60, 0.03)])
+@pytest.mark.parametrize("pulses", [3, 8])
+def test_no_window_of_thousands_has_a_higher_peak(pulses, power_db, notch):
+    """Peaks at the ends of the search, which a start on the grid can miss, are as rare as one in a thousand."""
+    windows = hard_windows(pulses, power_db, 4000)
+    p = np.exp(2j * np.pi * np.outer(np.arange(pulses), np.linspace(notch, 1 - notch, 201)))
+    with_s, with_t = (
+        (abs(np.linalg.inv(np.linalg.cholesky(gram(bins))) @ p) ** 2).sum(axis=1)
+        for bins in (windows.secondary, windows.frames)
+    )
+    assert (Glrt(notch=notch).score(windows).statistic > (1 - with_t / with_s).max(axis=1) - 1e-7).all()
+
+
+def test_amf_keeps_its_peak_in_100_db_of_clutter():
+    windows = hard_windows(8, 100)
+    expected = [plain_amf(z, gram(zs))[0] for z, zs in zip(windows.primary, windows.secondary, strict=True)]
+    np.testing.assert_allclose(Amf().score(windows).statistic, expected, rtol=1e-3)
+
+
 @pytest.mark.parametrize("notch", [0.03, 0.2])
 @pytest.mark.parametrize("power_db", [0, 40])
 def test_sdp_with_a_notch_equals_glrt(power_db, notch):

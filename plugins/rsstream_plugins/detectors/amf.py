@@ -8,6 +8,7 @@ import numpy as np
 from rsstream import Scores, Windows, compiled
 from rsstream_plugins.detectors.searching import Searching
 from rsstream_plugins.lanes import cholesky
+from rsstream_plugins.lanes.grid import Grid
 from rsstream_plugins.lanes.rows import Rows, complexes, reals
 from rsstream_plugins.lanes.scatter import Feed, group_sums, start_sums
 from rsstream_plugins.lanes.search import as_doppler, find_peak, plain_peak, steering
@@ -38,7 +39,7 @@ def plain_amf(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> t
 @compiled
 def _amf(
     feed: Feed,
-    grid: np.ndarray,
+    grid: Grid,
     work: np.ndarray,
     statistic: np.ndarray,
     doppler: np.ndarray,

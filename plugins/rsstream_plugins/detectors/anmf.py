@@ -91,8 +91,7 @@ def _anmf(
     u = factor + n * n
     for group in range(len(scatter)):
         s = reals(scatter, n) + group * n * n
-        cholesky.unpack(s, cholesky.unit_scale(s, n), factor, n)
-        cholesky.factorise(factor, n)
+        cholesky.factorise_packed(s, cholesky.unit_scale(s, n), factor, n)
         gather(frames, runs, frame, index, group, samples)
         for j in range(count):
             shrink = 1.0 / sqrt(maximum(cholesky.solve(factor, bins + j * n, bins + j * n, n), 1e-300))

@@ -9,6 +9,7 @@ from rsstream import Scores, Windows, compiled
 from rsstream_plugins.detectors.rice import measure_curves, peak_law, start_curves
 from rsstream_plugins.detectors.searching import Searching
 from rsstream_plugins.lanes import cholesky
+from rsstream_plugins.lanes.grid import Grid
 from rsstream_plugins.lanes.rows import complexes, reals
 from rsstream_plugins.lanes.scatter import Feed, group_sums, plain_scatter, start_sums
 from rsstream_plugins.lanes.search import as_doppler, find_peak, plain_peak, steering
@@ -48,7 +49,7 @@ def plain_glrt(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> 
 @compiled
 def _glrt(
     feed: Feed,
-    grid: np.ndarray,
+    grid: Grid,
     work: np.ndarray,
     statistic: np.ndarray,
     doppler: np.ndarray,
@@ -68,20 +69,21 @@ def _glrt(
             reals(statistic, 1)[group] = reals(doppler, 1)[group] = 0.0
             continue
         scale = cholesky.unit_scale(s, n)
-        cholesky.unpack(s, scale, of_s, n)
-        cholesky.unpack_sum(s, zz, scale, of_t, n)
-        for matrix, polynomial in ((of_s, below), (of_t, above)):
-            cholesky.factorise(matrix, n)
-            cholesky.invert(matrix, n)
-            cholesky.diagonal_sums(matrix, polynomial, n)
+        cholesky.factorise_packed(s, scale, of_s, n)
+        cholesky.invert(of_s, n)
+        cholesky.diagonal_sums(of_s, below, n)
+        cholesky.factorise_sum(s, scale, zz, scale, of_t, n)
+        cholesky.invert(of_t, n)
+        cholesky.diagonal_sums(of_t, above, n)
         for k in range(n):
             above[k] = below[k] - above[k]
         top, theta = find_peak(above, below, grid, spare)
-        steer(theta, spare, n)
-        deep = 2.0 * expand(below, spare, n)[0] < _DEEP * below[0].real
-        if any_lane(deep):
-            exact = 1.0 - cholesky.whitened_length(of_t, spare, n) / cholesky.whitened_length(of_s, spare, n)
-            top = where(deep, exact, top)
+        if any_lane(_DEEP * below[0].real > n):  # as S has a trace of 1, no notch goes below N
+            steer(theta, spare, n)
+            deep = 2.0 * expand(below, spare, n)[0] < _DEEP * below[0].real
+            if any_lane(deep):
+                exact = 1.0 - cholesky.whitened_length(of_t, spare, n) / cholesky.whitened_length(of_s, spare, n)
+                top = where(deep, exact, top)
         reals(statistic, 1)[group], reals(doppler, 1)[group] = top, as_doppler(theta)
         if any_lane(top > near[0]) or last:
-            measure_curves(s, zz, group, statistic, near, grid[0, 0, 0], curves, length)
+            measure_curves(s, zz, group, statistic, near, grid.edge, curves, length)

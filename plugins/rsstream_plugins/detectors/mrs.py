@@ -11,6 +11,7 @@ from rsstream import Scores, Windows, compiled, laws, parameter
 from rsstream_plugins.detectors.searching import Searching
 from rsstream_plugins.lanes import cholesky
 from rsstream_plugins.lanes.eigen import eigenvector, largest_eigenvalue
+from rsstream_plugins.lanes.grid import Grid
 from rsstream_plugins.lanes.rows import complexes, reals
 from rsstream_plugins.lanes.scatter import Feed, group_sums, plain_scatter, start_sums
 from rsstream_plugins.lanes.search import as_doppler, find_peak, plain_peak, steering
@@ -46,7 +47,7 @@ def plain_mrs(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> t
 @compiled
 def _mrs(
     feed: Feed,
-    grid: np.ndarray,
+    grid: Grid,
     work: np.ndarray,
     statistic: np.ndarray,
     doppler: np.ndarray,

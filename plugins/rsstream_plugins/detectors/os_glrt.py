@@ -44,9 +44,7 @@ def _os_glrt(feed: Feed, theta: float, work: np.ndarray, statistic: np.ndarray) 
     for group in range(len(statistic) // LANES):
         s, zz = group_sums(feed, sums, group)
         scale = cholesky.unit_scale(s, n)
-        cholesky.unpack(s, scale, factor, n)
-        cholesky.factorise(factor, n)
+        cholesky.factorise_packed(s, scale, factor, n)
         with_s = cholesky.solve(factor, p, spare, n)
-        cholesky.unpack_sum(s, zz, scale, factor, n)
-        cholesky.factorise(factor, n)
+        cholesky.factorise_sum(s, scale, zz, scale, factor, n)
         reals(statistic, 1)[group] = 1.0 - cholesky.solve(factor, p, spare, n) / with_s

@@ -135,8 +135,7 @@ def measure_curves(
 def _curve_length(total: Rows, edge: float, factor: Rows, n: int) -> Real:
     """Integrate by the trapezium rule. The steps shorten towards a notch, where the curve makes a tight loop."""
     u, v = factor + n * n, factor + (n * n + n)
-    cholesky.unpack(total, cholesky.unit_scale(total, n), factor, n)
-    cholesky.factorise(factor, n)
+    cholesky.factorise_packed(total, cholesky.unit_scale(total, n), factor, n)
     theta, step, speed, length = splat(edge), splat(0.0), splat(0.0), splat(0.0)
     for _ in range(MOST_STEPS):
         over_a, change = tangent(factor, theta, u, v, n)

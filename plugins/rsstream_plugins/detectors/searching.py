@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from rsstream import Detector, InputError, Sizes, Windows, parameter
+from rsstream_plugins.lanes.grid import search_grid
 from rsstream_plugins.lanes.packed import groups_of
 from rsstream_plugins.lanes.scatter import feed_of
-from rsstream_plugins.lanes.search import SEARCH_ROWS, search_grid
+from rsstream_plugins.lanes.search import SEARCH_ROWS
 from rsstream_plugins.lanes.vectors import LANES, aligned
 
 

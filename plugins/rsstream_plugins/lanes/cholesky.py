@@ -7,7 +7,7 @@ import numpy as np
 
 from rsstream_plugins.lanes.packed import doubled
 from rsstream_plugins.lanes.rows import Rows
-from rsstream_plugins.lanes.vectors import Real, abs2, any_lane, conj, inner, mac, pair, splat, sqrt, where
+from rsstream_plugins.lanes.vectors import Complex, Real, abs2, any_lane, conj, inner, mac, pair, splat, sqrt, where
 
 # A pivot this far below its diagonal entry is rounding error: the matrix is singular, and the window invalid.
 SINGULAR = 1e-14
@@ -24,38 +24,49 @@ def unit_scale(matrix: Rows, n: int) -> Real:
 
 
 @inner
-def unpack(matrix: Rows, scale: Real, out: Rows, n: int) -> None:
-    """Fill the lower triangle of `out` from a packed matrix."""
-    for i in range(n):
-        for j in range(i + 1):
-            out[i, j] = doubled(matrix, i, j) * (0.5 * scale)
-
-
-@inner
-def unpack_sum(one: Rows, other: Rows, scale: Real, out: Rows, n: int) -> None:
-    for i in range(n):
-        for j in range(i + 1):
-            below, above = one[i, j] + other[i, j], one[j, i] + other[j, i]
-            out[i, j] = pair(below + above, below - above) * (0.5 * scale)
-
-
-@inner
 def factorise(a: Rows, n: int) -> None:
     """Turn the lower triangle of a Hermitian matrix into its factor; NaN in the lanes where there is none."""
+    factorise_sum(None, None, None, None, a, n)
+
+
+@inner
+def factorise_packed(matrix: Rows, scale: Real, a: Rows, n: int) -> None:
+    """Fill `a` with the factor of a packed matrix, scaled."""
+    factorise_sum(matrix, scale, None, None, a, n)
+
+
+@inner
+def factorise_sum(one: Rows, scale: Real, other: Rows, other_scale: Real, a: Rows, n: int) -> None:
+    """Likewise for a sum of two. Entries are unpacked as they are needed, since stores cost more than arithmetic."""
     for j in range(n):
-        diagonal = a[j, j].real
+        diagonal = _entry(one, scale, other, other_scale, a, j, j).real
         pivot = diagonal
         for k in range(j):
             pivot -= abs2(a[j, k])
         inverse = 1.0 / sqrt(where(pivot > SINGULAR * diagonal, pivot, np.nan))
         a[j, j] = pair(inverse, 0.0)
-        for i in range(j + 1, n, 2):  # two rows at a time, which share their loads
-            other = min(i + 1, n - 1)
-            total, second = a[i, j], a[other, j]
+        for i in range(j + 1, n - 1, 2):  # two rows at a time, which share their loads
+            total = _entry(one, scale, other, other_scale, a, i, j)
+            second = _entry(one, scale, other, other_scale, a, i + 1, j)
             for k in range(j):
                 right = -conj(a[j, k])
-                total, second = mac(total, a[i, k], right), mac(second, a[other, k], right)
-            a[i, j], a[other, j] = total * inverse, second * inverse
+                total, second = mac(total, a[i, k], right), mac(second, a[i + 1, k], right)
+            a[i, j], a[i + 1, j] = total * inverse, second * inverse
+        if (n - j) % 2 == 0:
+            total = _entry(one, scale, other, other_scale, a, n - 1, j)
+            for k in range(j):
+                total = mac(total, a[n - 1, k], -conj(a[j, k]))
+            a[n - 1, j] = total * inverse
+
+
+@inner
+def _entry(one: Rows, scale: Real, other: Rows, other_scale: Real, a: Rows, i: int, j: int) -> Complex:
+    if one is None:
+        return a[i, j]
+    below, above = one[i, j] * (0.5 * scale), one[j, i] * (0.5 * scale)
+    if other is not None:
+        below, above = mac(below, other[i, j], 0.5 * other_scale), mac(above, other[j, i], 0.5 * other_scale)
+    return pair(below + above, below - above)
 
 
 @inner
@@ -143,8 +154,7 @@ def diagonal_sums(whitener: Rows, out: Rows, n: int) -> None:
 def whiten(scatter: Rows, matrix: Rows, whitener: Rows, spare: Rows, out: Rows, n: int) -> None:
     """From packed S and H, scaled alike, fill `whitener` with S's G, and the lower triangle of `out` with G H G^H."""
     scale = unit_scale(scatter, n)
-    unpack(scatter, scale, whitener, n)
-    factorise(whitener, n)
+    factorise_packed(scatter, scale, whitener, n)
     invert(whitener, n)
     for i in range(n):
         for j in range(n):
@@ -161,6 +171,7 @@ def whiten(scatter: Rows, matrix: Rows, whitener: Rows, spare: Rows, out: Rows, 
             for k in range(j + 1):
                 total = mac(total, spare[i, k], conj(whitener[j, k]))
             out[i, j] = total
+        out[i, i] = pair(out[i, i].real, 0.0)  # its rounding would swamp a deep notch
 
 
 @inner
@@ -169,11 +180,7 @@ def surely_below(scatter: Rows, energy: Rows, odds: float, a: Rows, n: int) -> b
     if not odds > 0:
         return False
     scale = unit_scale(scatter, n)
-    for i in range(n):
-        for j in range(i + 1):
-            below, above = scatter[i, j] * odds - energy[i, j], scatter[j, i] * odds - energy[j, i]
-            a[i, j] = pair(below + above, below - above) * scale
-    factorise(a, n)
+    factorise_sum(scatter, odds * scale, energy, -scale, a, n)
     largest = splat(0.0)
     for i in range(n):
         largest += a[i, i].real

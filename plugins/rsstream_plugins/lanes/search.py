@@ -3,24 +3,24 @@
 A grid alone misses peaks, which can be arbitrarily narrow beside strong clutter. So the grid only gives a start:
 
 1. Climb from the best grid point to the top of its peak, by Newton's method.
-2. No peak is higher if top * denominator - numerator stays positive. Sturm's theorem proves that, or gives a
-   point where it fails; then climb from there, and check again.
+2. No peak is higher if top * denominator - numerator stays positive. Its values at the two ends and Sturm's theorem
+   prove that, or give a point where it fails; then climb from there, and check again.
 
 The search is over theta = 2 pi f from 2 pi notch to 2 pi (1 - notch).
 """
 
-import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from rsstream_plugins.lanes.rows import Rows, reals
+from rsstream_plugins.lanes.grid import Grid, best_on_grid
+from rsstream_plugins.lanes.rows import Rows
 from rsstream_plugins.lanes.sturm import build_chain, find_dip
 from rsstream_plugins.lanes.trig import expand, steer
 from rsstream_plugins.lanes.vectors import Mask, Real, any_lane, inner, mac, maximum, minimum, pair, splat, where
 
-SEARCH_ROWS = 4  # times N: the complex rows of work space that `find_peak` needs
+SEARCH_ROWS = 5  # times N: the complex rows of work space that `find_peak` needs
 _MARGIN = 3e-8  # a peak this little higher, as a share of the top, may be passed over
 _ROUNDING = 2e-15
 _NEARLY, _CONVERGED = 2e-7, 5e-14
@@ -57,26 +57,16 @@ def plain_peak(function: Callable[[np.ndarray], np.ndarray], notch: float = 0.0)
     return float(best[0]), float(wrap(best[1]))
 
 
-@functools.cache
-def search_grid(pulses: int, notch: float) -> np.ndarray:
-    """Return (points, N, 2): theta, then cos and sin of k theta. The other half of the grid is their mirror image."""
-    theta = np.linspace(2 * np.pi * notch, np.pi, 2 * pulses + 1)
-    phase = np.outer(theta, np.arange(pulses))
-    grid = np.stack([np.cos(phase), np.sin(phase)], axis=-1)
-    grid[:, 0, 0] = theta
-    return grid
-
-
 @inner
-def find_peak(numerator: Rows, denominator: Rows, grid: np.ndarray, work: Rows) -> tuple[Real, Real]:
+def find_peak(numerator: Rows, denominator: Rows, grid: Grid, work: Rows) -> tuple[Real, Real]:
     """Return the highest ratio, and its theta."""
-    n, edge = grid.shape[1], grid[0, 0, 0]
+    n, edge = grid.phasors.shape[1], grid.edge
     upper, lower, delta = work, work + n, work + 2 * n
-    theta, wanted = _best_on_grid(numerator, denominator, grid, reals(work, 1)), splat(0.0) < 1.0
+    theta, wanted = moved(splat(edge), best_on_grid(numerator, denominator, grid, work), edge), splat(0.0) < 1.0
     top, top_theta = splat(-np.inf), theta
     # The chain loses precision where the circle is cut, so without a notch cut it on the side away from clutter.
     flip = (denominator[1].real < 0.0) & (splat(edge) < 1e-300)
-    for _ in range(n):  # there are fewer than N peaks, and each round ends on a higher one
+    for _ in range(n + 1):  # there are fewer than N peaks and two ends, and each round ends on a higher one
         value, theta = _climb(numerator, denominator, theta, wanted, edge, work, n)
         wanted &= value > top
         top, top_theta = where(wanted, value, top), where(wanted, theta, top_theta)
@@ -85,8 +75,11 @@ def find_peak(numerator: Rows, denominator: Rows, grid: np.ndarray, work: Rows) 
             term = denominator[k] * level - numerator[k]
             upper[n - 1 - k] = where(flip, -term, term) if k % 2 else term
         upper[n - 1] = pair(upper[n - 1].real + _ROUNDING * denominator[0].real * abs(top), 0.0)
+        at_low, at_high = _at_ends(upper, grid.at_edge)
+        at_an_end = wanted & (minimum(at_low, at_high) < 0.0)
         build_chain(upper, lower, delta, n - 1)
-        theta, wanted = find_dip(delta, n - 1, splat(edge), splat(2 * math.pi - edge), wanted)
+        theta, wanted = find_dip(delta, n - 1, edge, wanted & ~at_an_end)
+        theta, wanted = where(at_an_end, where(at_low < at_high, edge, 2 * math.pi - edge), theta), wanted | at_an_end
         if not any_lane(wanted):
             break
         theta = moved(theta, where(flip, math.pi, 0.0), edge)
@@ -100,29 +93,14 @@ def as_doppler(theta: Real) -> Real:
 
 
 @inner
-def _best_on_grid(numerator: Rows, denominator: Rows, grid: np.ndarray, ratio: Rows) -> Real:
-    """Return the top of a parabola through the peak that looks highest. A wrong choice costs only a second round."""
-    edge, last = grid[0, 0, 0], 2 * len(grid) - 1  # the points are ratio[1] to ratio[last]
-    for point in range(len(grid)):
-        even, odd = 0.5 * numerator[0].real, splat(0.0)
-        even_below, odd_below = 0.5 * denominator[0].real, splat(0.0)
-        for k in range(1, grid.shape[1]):
-            cosine, sine = grid[point, k, 0], grid[point, k, 1]
-            even, odd = mac(even, numerator[k].real, cosine), mac(odd, numerator[k].imag, sine)
-            even_below = mac(even_below, denominator[k].real, cosine)
-            odd_below = mac(odd_below, denominator[k].imag, sine)
-        ratio[1 + point] = (even - odd) / (even_below - odd_below)
-        ratio[last - point] = (even + odd) / (even_below + odd_below)
-    ratio[0], ratio[last + 1] = (ratio[2], ratio[last - 1]) if edge > 0 else (ratio[last - 1], ratio[2])
-    top, place, slope, bend = splat(-np.inf), splat(len(grid)), splat(0.0), splat(0.0)
-    for point in range(1, last + 1):
-        before, here, after = ratio[point - 1], ratio[point], ratio[point + 1]
-        height = where(maximum(before, after) > here, -np.inf, mac(here, abs(after - before), 0.1))
-        higher = height > top
-        top, place = where(higher, height, top), where(higher, point, place)
-        slope, bend = where(higher, after - before, slope), where(higher, 2.0 * here - after - before, bend)
-    shift = where(bend > 0.0, 0.5 * slope / bend, 0.0)
-    return moved(splat(edge), (place - 1.0 + shift) * (grid[1, 0, 0] - edge), edge)
+def _at_ends(highest_first: Rows, phasors: np.ndarray) -> tuple[Real, Real]:
+    """Return half of a polynomial's values at the edge, and at its mirror image."""
+    n = len(phasors)
+    even, odd = 0.5 * highest_first[n - 1].real, splat(0.0)
+    for k in range(1, n):
+        term = highest_first[n - 1 - k]
+        even, odd = mac(even, term.real, phasors[k].real), mac(odd, term.imag, phasors[k].imag)
+    return even - odd, even + odd
 
 
 @inner

@@ -7,6 +7,8 @@ Euclid's algorithm on q and q' gives a chain T[2d] = q, T[2d-1], ..., T[0], wher
 The number of sign changes along the chain falls by one at each zero of q, as theta goes from 0 to 2 pi.
 """
 
+import math
+
 from rsstream_plugins.lanes.rows import Rows
 from rsstream_plugins.lanes.trig import half_phasor
 from rsstream_plugins.lanes.vectors import Mask, Real, abs2, any_lane, conj, inner, mac, pair, splat, where
@@ -47,10 +49,13 @@ def _sign_changes(delta: Rows, degree: int, theta: Real) -> tuple[Real, Mask]:
 
 
 @inner
-def find_dip(delta: Rows, degree: int, low: Real, high: Real, wanted: Mask) -> tuple[Real, Mask]:
-    """Return a theta in (low, high) where q < 0, and the lanes that have one. At both ends q must be positive."""
+def find_dip(delta: Rows, degree: int, edge: float, wanted: Mask) -> tuple[Real, Mask]:
+    """Return a theta where q < 0, and the lanes that have one. At both ends, edge and 2 pi - edge, q is positive."""
+    low, high = splat(edge), splat(2 * math.pi - edge)
     changes, odd = _sign_changes(delta, degree, low)
-    looking = wanted & (changes - _sign_changes(delta, degree, high)[0] > 1.5)
+    # A whole turn flips the sign of every other member of the chain.
+    at_end = _sign_changes(delta, degree, high)[0] if edge > 0 else 2.0 * degree - changes
+    looking = wanted & (changes - at_end > 1.5)
     found, theta = wanted ^ wanted, low
     for _ in range(_HALVINGS):
         if not any_lane(looking):

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from rsstream_plugins.lanes.rows import Rows, view_as
+from rsstream_plugins.lanes.rows import Rows, singles, view_as
 from rsstream_plugins.lanes.vectors import LANES, WIDE_REGISTERS, VectorType, inner, mac, shuffle
 
 SIDE = 8
@@ -60,16 +60,33 @@ def add_outer(total: Any, left: Rows, right: Rows, place: int) -> Any:
 def split_columns(frames: np.ndarray, first: int, end: int, ring: np.ndarray) -> None:
     """Copy bins, numbered on from one frame to the next, so that each one's real parts lie together, in eights."""
     pulses, bins = frames.shape[1:]
-    frame, position = first // bins, first % bins
-    for place in range(first, end):
-        slot = place & (len(ring) - 1)
-        for part in range(ring.shape[1]):
-            for k in range(SIDE):
-                sample = frames[frame, min(part * SIDE + k, pulses - 1), position]
-                ring[slot, part, 0, k], ring[slot, part, 1, k] = sample.real, sample.imag
-        position += 1
+    frame, position, place = first // bins, first % bins, first
+    across, slots, parts = ring.shape[1], edges(ring, 2 * ring.shape[1]), singles(frames, 1)
+    while place < end:
+        count = SIDE // 2 if min(end - place, bins - position) >= SIDE // 2 else 1
+        for part in range(across):
+            top, last = parts + 2 * ((frame * pulses + part * SIDE) * bins + position), pulses - 1 - part * SIDE
+            if count > 1:
+                turned = _turned(top, 2 * bins, last)
+                for k in range(SIDE):
+                    slots[(place + k // 2) & (len(ring) - 1), 2 * part + k % 2] = turned[k]
+            else:
+                slot = singles(slots + ((place & (len(ring) - 1)) * across + part) * 2, SIDE)
+                for k in range(SIDE):
+                    slot[0, k], slot[1, k] = top[2 * bins * min(k, last)], top[2 * bins * min(k, last) + 1]
+        place, position = place + count, position + count
         if position == bins:
             frame, position = frame + 1, 0
+
+
+@inner
+def _turned(top: Rows, step: int, last: int) -> Any:
+    """Return the columns of eight rows that start `step` numbers apart. Rows beyond the last repeat it."""
+
+    def row(k: int) -> Any:
+        return edges(top + step * min(k, last), 1)[0]
+
+    return _transposed(row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7))
 
 
 @inner
@@ -77,8 +94,7 @@ def turn(sums: Rows, target: Rows, pulses: int, height: int, width: int) -> None
     """Store LANES tiles, [lane][row][column], as [row][column][lane]."""
     for row in range(height):
         for half in range(LANES // SIDE):
-            s = sums + (half * SIDE * HEIGHT + row)
-            turned = _transposed(s[0, 0], s[1, 0], s[2, 0], s[3, 0], s[4, 0], s[5, 0], s[6, 0], s[7, 0])
+            turned = _turned(singles(sums + (half * SIDE * HEIGHT + row), 1), HEIGHT * SIDE, SIDE)
             for column in range(SIDE):
                 if column < width:
                     target[row * pulses + column, half] = turned[column]

@@ -1,7 +1,8 @@
 """Numba types for explicit vectors, so that a kernel reads like scalar code and runs on LANES windows at once.
 
 A value is an LLVM vector of float64, which LLVM splits to fit whatever registers the CPU has. Reals, complex
-numbers and masks have the usual operators; a plain number stands for the same value in every lane.
+numbers and masks have the usual operators; a plain number stands for the same value in every lane. A rough real is
+in single precision, at half the cost, for guesses that no result depends on.
 """
 
 import math
@@ -52,10 +53,10 @@ def aligned_floats(size: int) -> np.ndarray:
 
 
 class VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        self.width = width
-        self.llvm = ir.VectorType(ir.DoubleType(), width)
-        super().__init__(f"float64x{width}")
+    def __init__(self, width: int, number: Any = types.float64) -> None:
+        self.width, self.number = width, number
+        self.llvm = ir.VectorType(ir.DoubleType() if number == types.float64 else ir.FloatType(), width)
+        super().__init__(f"{number}x{width}")
 
 
 class MaskType(types.Type):  # type: ignore[misc]
@@ -67,6 +68,7 @@ class ComplexType(types.Type):  # type: ignore[misc]
 
 
 REAL, MASK, COMPLEX = VectorType(LANES), MaskType("mask_lanes"), ComplexType("complex_lanes")
+ROUGH = VectorType(LANES, types.float32)
 register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 register_model(ComplexType)(lambda manager, kind: models.StructModel(manager, kind, [("real", REAL), ("imag", REAL)]))
@@ -84,23 +86,22 @@ def join(context: Any, builder: Any, parts: list[Any]) -> Any:
     return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(builder, parts)
 
 
-def split(context: Any, builder: Any, kind: Any, value: Any, width: int = LANES) -> list[Any]:
+def split(context: Any, builder: Any, kind: Any, value: Any, like: VectorType = REAL) -> list[Any]:
     """Return the LLVM vectors of a value: one for a real or a plain number, two for a complex."""
     if kind == COMPLEX:
         return [builder.extract_value(value, 0), builder.extract_value(value, 1)]
     if isinstance(kind, VectorType):
         return [value]
-    single = ir.Constant(ir.VectorType(ir.DoubleType(), 1), None)
-    single = builder.insert_element(single, context.cast(builder, value, kind, types.float64), ir.IntType(32)(0))
-    return [shuffle(builder, single, single, [0] * width)]
+    single = ir.Constant(ir.VectorType(like.llvm.element, 1), None)
+    single = builder.insert_element(single, context.cast(builder, value, kind, like.number), ir.IntType(32)(0))
+    return [shuffle(builder, single, single, [0] * like.width)]
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
     kind = vectors[0].type
     signature = ir.FunctionType(kind, [kind] * len(vectors))
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f64"), vectors
-    )
+    name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), vectors)
 
 
 def _widest(*kinds: Any) -> Any:
@@ -109,9 +110,9 @@ def _widest(*kinds: Any) -> Any:
 
 def _lowering(emit: Callable[..., list[Any]]) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        width = getattr(_widest(*signature.args), "width", LANES)
+        like = REAL if COMPLEX in signature.args else _widest(*signature.args)
         operands = [
-            value if kind == MASK else split(context, builder, kind, value, width)
+            value if kind == MASK else split(context, builder, kind, value, like)
             for kind, value in zip(signature.args, values, strict=True)
         ]
         return join(context, builder, emit(builder, *operands))
@@ -221,6 +222,8 @@ def _squared(builder: Any, z: list[Any]) -> list[Any]:
 
 
 splat = _function("splat", REAL, lambda builder, a: a, 1)
+rough = _function("rough", ROUGH, lambda builder, a: [builder.fptrunc(a[0], ROUGH.llvm)], 1)
+widened = _function("widened", REAL, lambda builder, a: [builder.fpext(a[0], REAL.llvm)], 1)
 pair = _function("pair", COMPLEX, lambda builder, real, imag: real + imag, 2)
 conj = _function("conj", COMPLEX, lambda builder, z: [z[0], builder.fneg(z[1])], 1)
 abs2 = _function("abs2", REAL, _squared, 1)
@@ -230,7 +233,7 @@ exp = _function("exp", REAL, lambda builder, a: [_call(builder, "exp", a[0])], 1
 mac = _function("mac", None, _multiply_add, 3)  # total + a * b
 where = _function("where", None, _select, 3)
 any_lane = _function("any_lane", types.boolean, _any, 1)
-minimum = _function("minimum", REAL, _extreme("<"), 2)  # the first, if either is NaN
-maximum = _function("maximum", REAL, _extreme(">"), 2)
+minimum = _function("minimum", None, _extreme("<"), 2)  # the first, if either is NaN
+maximum = _function("maximum", None, _extreme(">"), 2)
 first_lane = _function("first_lane", types.int64, _first, 1)
 highest = _function("highest", types.float64, _highest, 1)  # of all the lanes
