@@ -1,7 +1,6 @@
 """Our `ca-cfar` and our link beside other libraries'. First: pip install -r benchmarks/peers.txt"""
 
 import asyncio
-import contextlib
 import multiprocessing
 import os
 import time
@@ -66,33 +65,34 @@ def hop_ours(iq: np.ndarray) -> float:
     return float(np.median(np.diff(times))) / 2
 
 
-def echo_ezmsg(address: Any) -> None:
+def echo_ezmsg(address: Any, joined: Any, done: Any) -> None:
     async def echo() -> None:
         async with ez.GraphContext(address) as graph:
             source, back = await graph.subscriber("there"), await graph.publisher("back")
-            while True:
+            await graph.connect("out", "there")
+            await graph.connect("back", "in")
+            joined.set()
+            for _ in range(HOPS):
                 await back.broadcast(await source.recv())
+            await asyncio.to_thread(done.wait)
 
     asyncio.run(echo())
 
 
 async def hop_ezmsg(iq: np.ndarray) -> float:
     """It passes arrays through shared memory. Its plain `recv` copies them out, as a socket does."""
-    server, times = ez.GraphServer(), list[float]()
+    server, times, joined, done = ez.GraphServer(), list[float](), multiprocessing.Event(), multiprocessing.Event()
     server.start(("127.0.0.1", 0))
-    (echo := multiprocessing.Process(target=echo_ezmsg, args=(server.address,))).start()
     async with ez.GraphContext(server.address) as graph:
         there, back = await graph.publisher("out"), await graph.subscriber("in")
-        await graph.connect("out", "there")
-        await graph.connect("back", "in")
-        while len(times) < HOPS:
+        (echo := multiprocessing.Process(target=echo_ezmsg, args=(server.address, joined, done), daemon=True)).start()
+        await asyncio.to_thread(joined.wait, 60)
+        for _ in range(HOPS):
             await there.broadcast(iq)
-            with contextlib.suppress(TimeoutError):  # until the echo has joined
-                async with asyncio.timeout(1):
-                    await back.recv()
-                times.append(time.perf_counter())
-    echo.terminate()
-    echo.join()
+            await back.recv()
+            times.append(time.perf_counter())
+        done.set()
+        await asyncio.to_thread(echo.join)
     server.stop()
     return float(np.median(np.diff(times))) / 2
 
@@ -105,5 +105,7 @@ if __name__ == "__main__":
     print("| message | our hop | ezmsg's over ours |")
     for frames in (1 / 8, 1, 16):
         iq = np.ones((round(8 * frames), 1024), complex)
-        ours, theirs = np.median([(hop_ours(iq), asyncio.run(hop_ezmsg(iq))) for _ in range(3)], axis=0)
+        ours, theirs = np.median(
+            [(hop_ours(iq), asyncio.run(asyncio.wait_for(hop_ezmsg(iq), 60))) for _ in range(3)], axis=0
+        )
         print(f"| {iq.nbytes >> 10} KiB | {ours * 1e6:.0f} us | {theirs / ours:.2f} |", flush=True)
