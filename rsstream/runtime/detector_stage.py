@@ -83,8 +83,12 @@ class Worker:
     def _work(self, first: int, iq: np.ndarray, tags: dict[str, Any], estimates: np.ndarray | None) -> None:
         self._analyst.set_pfa(tags["pfa"])
         sampled = first < _FIRST_WATCHED or -first % _WATCHED_EVERY < len(iq)
-        scores, findings = self._analyst.examine(iq, first, estimates, not (sampled or tags["watched"]))
+        fine = tags["watched"] and first < display.FINE_FRAMES
+        scores, findings = self._analyst.examine(iq, first, estimates, not (sampled or fine))
         if tags["watched"] and scores.p_value is not None:
+            if not scores.statistic[-1].all():  # alarms are always scored; one whole frame shows the noise between them
+                last = None if estimates is None else estimates[-1:]
+                scores.p_value[-1:] = self._analyst.score(iq[-1:], last)[1].p_value
             self._sink.send("view", version=self._version, view=self._view(first, iq, scores.p_value, tags))
         self._sink.send("result", version=self._version, first=first, findings=vars(findings), tags=tags)
 

@@ -13,7 +13,7 @@ from rsstream_plugins.covariance.sample import Sample
 from rsstream_plugins.covariance.tyler import Tyler, plain_tyler
 from rsstream_plugins.detectors.amf import Amf, plain_amf
 from rsstream_plugins.detectors.anmf import Anmf, plain_anmf
-from rsstream_plugins.detectors.cell_means import plain_ratio
+from rsstream_plugins.detectors.cell_ratios import GREATEST, MEAN, SMALLEST, plain_ratio
 from rsstream_plugins.detectors.glrt import Glrt, plain_glrt
 from rsstream_plugins.detectors.mrs import Mrs, plain_mrs
 from rsstream_plugins.detectors.rice import curve_lengths, plain_curve_length
@@ -164,10 +164,19 @@ def test_with_persymmetric_the_primary_bins_count_forwards_and_backwards_too(det
     assert scores.statistic == pytest.approx(plain_glrt(both[0], gram(both[1]))[0], abs=1e-6)
 
 
-@pytest.mark.parametrize("rule", range(3))
-def test_cell_averaging_equals_its_twin_over_several_groups_of_cells(rule):
+@pytest.mark.parametrize(("kind", "rule"), [("ca", MEAN), ("go", GREATEST), ("so", SMALLEST), ("os", 15)])
+def test_classical_ratios_equal_their_twin_over_several_groups_of_cells(kind, rule):
     bins = noise(5, 6, 40, 25)
-    scores = rsstream.score(bins[..., :4], bins[..., 4:], f"{('ca', 'go', 'so')[rule]}-cfar:taper=none")
+    scores = rsstream.score(bins[..., :4], bins[..., 4:], f"{kind}-cfar:taper=none")
     expected = [plain_ratio(one[:, :4], one[:, 4:], np.fft.fft(np.eye(40)), rule) for one in bins]
     assert scores.statistic == pytest.approx([ratio for ratio, _ in expected])
     assert scores.doppler == pytest.approx([np.fft.fftfreq(40)[cell] for _, cell in expected])
+
+
+@pytest.mark.parametrize(("guard", "stride"), [(0, 1), (3, 1), (1, 5), (2, 40)])
+def test_ranks_follow_a_sliding_window_through_ties(guard, stride):
+    iq = np.tile(noise(6, 16, 15), 8)
+    found = rsstream.detect(iq, "os-cfar:taper=none,rank=0.5", primary=2, secondary=20, guard=guard, stride=stride)
+    for frame, statistic in zip(iq.reshape(2, 8, -1), found.statistic, strict=True):
+        windows = (cut(frame, start, 2, 20, guard) for start in found.start)
+        assert statistic == pytest.approx([plain_ratio(*bins, np.fft.fft(np.eye(8)), 9)[0] for bins in windows])

@@ -86,11 +86,12 @@ def test_threads_change_no_result():
 
 @pytest.mark.parametrize("front", [None, "range-fft"])
 @pytest.mark.parametrize("power_db", [0, 60])
-def test_a_stream_skips_only_windows_that_cannot_alarm(front, power_db, brief_calibration):
+@pytest.mark.parametrize("detector", ["glrt", "mrs"])
+def test_a_stream_skips_only_windows_that_cannot_alarm(detector, front, power_db, brief_calibration):
     iq = with_target(coloured(3, clutter(power_db), 300, 256), 100, -1 if front else -5, 0.4)
     plan = Plan.resolve(make_settings(front=front, pfa=1e-5), rsstream.Radar(samples=256))
     frames = plan.front_chain().process((np.fft.ifft(iq) if front else iq).reshape(-1, 8, 256))
-    analyst = Analyst(DetectorChoice.parse("glrt"), plan)
+    analyst = Analyst(DetectorChoice.parse(detector), plan)
     (exact, whole), (quick, found) = analyst.examine(frames), analyst.examine(frames, alarms_only=True)
     assert np.mean(quick.statistic == 0) > (0.0 if front else 0.3)
     assert np.array_equal(quick.p_value <= 1e-5, exact.p_value <= 1e-5)

@@ -17,8 +17,7 @@ import numpy as np
 from scipy import special
 
 from rsstream import Detector, InputError, Scores, Sizes, Windows, laws, parameter
-from rsstream_plugins.detectors.cell_means import GREATEST, MEAN, SMALLEST, CellMeans
-from rsstream_plugins.detectors.cell_ranks import ranked_ratios
+from rsstream_plugins.detectors.cell_ratios import GREATEST, MEAN, SMALLEST, CellRatios
 from rsstream_plugins.tapers import Taper, taper_weights
 
 
@@ -30,8 +29,8 @@ class Classical(Detector):
     notch: float = parameter(0.0, "leave out the Doppler cells with |f| < notch, in cycles per pulse", ge=0, lt=0.5)
 
     @abstractmethod
-    def highest_ratios(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-        """Return each window's statistic, and its cell among those searched."""
+    def rule(self) -> int:
+        """Return the kernel's rule for the reference level."""
 
     @abstractmethod
     def reference_law(self, level: np.ndarray) -> np.ndarray:
@@ -41,16 +40,17 @@ class Classical(Detector):
         if sizes.secondary < 2:
             raise InputError("a classical detector needs 2 secondary bins or more; raise --secondary")
         doppler = np.fft.fftfreq(sizes.pulses)
-        self._cells = np.flatnonzero(abs(doppler) >= self.notch)
-        if not len(self._cells):
+        cells = np.flatnonzero(abs(doppler) >= self.notch)
+        if not len(cells):
             raise InputError(f"notch={self.notch} leaves none of the {sizes.pulses} Doppler cells; narrow it")
-        self._doppler = doppler[self._cells]
-        self._taper = taper_weights(self.taper if sizes.pulses > 3 else "none", sizes.pulses)
+        self._doppler = doppler[cells]
         self._halves = sizes.secondary // 2, sizes.secondary - sizes.secondary // 2
+        taper = taper_weights(self.taper if sizes.pulses > 3 else "none", sizes.pulses)
+        self._ratios = CellRatios(taper, cells, self.rule())
         self._law = laws.tabulate(lambda ratio: self._false_alarms(ratio, sizes.primary))
 
     def score(self, windows: Windows) -> Scores:
-        ratio, cell = self.highest_ratios(windows)
+        ratio, cell = self._ratios.highest_ratios(windows)
         with np.errstate(invalid="ignore"):
             return Scores(ratio, self._doppler[cell], self._law(ratio / (1 + ratio)))
 
@@ -64,48 +64,45 @@ class Classical(Detector):
         level = np.exp(log_mean[0] - log_ratio[0] + step * np.arange(len(log_mean) + len(log_ratio) - 1))
         in_cell = np.clip(np.correlate(self.reference_law(level), density), 1e-305, 1 - 1e-16)
         in_cell = np.exp(np.interp(np.log(ratio), log_ratio[::-1], np.log(in_cell[::-1])))
-        return -np.expm1(len(self._cells) * np.log1p(-in_cell))
-
-
-class Averaging(Classical):
-    """The halves are the lower and the upper secondary bins, so they keep their sizes at the range's ends."""
-
-    _rule = MEAN
-
-    def prepare(self, sizes: Sizes) -> None:
-        super().prepare(sizes)
-        self._means = CellMeans(self._taper, self._cells, self._rule)
-
-    def highest_ratios(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-        return self._means.highest_ratios(windows)
+        return -np.expm1(len(self._doppler) * np.log1p(-in_cell))
 
     def _half_laws(self, level: np.ndarray) -> list[np.ndarray]:
+        """The halves are the lower and the upper secondary bins, so they keep their sizes at the range's ends."""
         return [special.gammainc(count, count * level) for count in self._halves]
 
 
-class CaCfar(Averaging):
+class CaCfar(Classical):
     """Cell averaging: the mean of all secondary bins. The best of the four in even noise."""
 
-    _rule, _in_one_pass = MEAN, True
+    _in_one_pass = True
+
+    def rule(self) -> int:
+        return MEAN
 
     def reference_law(self, level: np.ndarray) -> np.ndarray:
         return special.gammainc(sum(self._halves), sum(self._halves) * level)
 
 
-class GoCfar(Averaging):
+class GoCfar(Classical):
     """Greatest of the two halves' means: fewer false alarms at a clutter edge."""
 
-    _rule, _in_one_pass = GREATEST, True
+    _in_one_pass = True
+
+    def rule(self) -> int:
+        return GREATEST
 
     def reference_law(self, level: np.ndarray) -> np.ndarray:
         lower, upper = self._half_laws(level)
         return lower * upper
 
 
-class SoCfar(Averaging):
+class SoCfar(Classical):
     """Smallest of the two halves' means: a target on one side does not mask this one."""
 
-    _rule, _in_one_pass = SMALLEST, True
+    _in_one_pass = True
+
+    def rule(self) -> int:
+        return SMALLEST
 
     def reference_law(self, level: np.ndarray) -> np.ndarray:
         lower, upper = self._half_laws(level)
@@ -116,12 +113,12 @@ class OsCfar(Classical):
     """Ordered statistic: the k-th weakest secondary bin. Targets on both sides do not mask this one."""
 
     calibration_windows = 1 << 20
+    _in_one_pass = True
 
     rank: float = parameter(0.75, "k, as a share of the secondary bins", gt=0, le=1)
 
-    def highest_ratios(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-        ratios = ranked_ratios(windows, self._taper, self._cells, self._k - 1)
-        return ratios.max(axis=1), ratios.argmax(axis=1)
+    def rule(self) -> int:
+        return self._k - 1
 
     def reference_law(self, level: np.ndarray) -> np.ndarray:
         return special.betainc(self._k, sum(self._halves) - self._k + 1, -np.expm1(-level))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rsstream import Scores, Windows, compiled
 from rsstream_plugins.detectors.rice import measure_curves, peak_law, start_curves
-from rsstream_plugins.detectors.searching import Searching
+from rsstream_plugins.detectors.searching import Searching, least_odds
 from rsstream_plugins.lanes import cholesky
 from rsstream_plugins.lanes.grid import Grid
 from rsstream_plugins.lanes.rows import complexes, reals
@@ -27,7 +27,8 @@ class Glrt(Searching):
 
     def score(self, windows: Windows) -> Scores:
         law, length = peak_law(windows, self.notch), np.zeros(len(windows))
-        statistic, doppler = self.search(_glrt, windows, law.near, law.least_odds(windows.p_limit), length)
+        odds = least_odds(law.least_p_value, windows.p_limit)
+        statistic, doppler = self.search(_glrt, windows, law.near, odds, length)
         return Scores(statistic, doppler, law.p_value(statistic, length))
 
 
@@ -54,7 +55,7 @@ def _glrt(
     statistic: np.ndarray,
     doppler: np.ndarray,
     near: tuple[float, float],
-    least_odds: float,
+    odds: float,
     length: np.ndarray,
 ) -> None:
     n, sums, curves = feed.frames.shape[1], start_sums(feed), start_curves(feed.frames.shape[1])
@@ -65,7 +66,7 @@ def _glrt(
     for group in range(len(statistic) // LANES):
         s, zz = group_sums(feed, sums, group)
         last = group == (len(length) - 1) // LANES  # which must measure the curves that still wait
-        if not last and cholesky.surely_below(s, zz, least_odds, of_s, n):  # for t(f) never exceeds mrs
+        if not last and cholesky.surely_below(s, zz, odds, of_s, n):  # for t(f) never exceeds mrs
             reals(statistic, 1)[group] = reals(doppler, 1)[group] = 0.0
             continue
         scale = cholesky.unit_scale(s, n)

@@ -8,7 +8,7 @@ Its Doppler is the f whose whitened steering vector lies closest to the eigenvec
 import numpy as np
 
 from rsstream import Scores, Windows, compiled, laws, parameter
-from rsstream_plugins.detectors.searching import Searching
+from rsstream_plugins.detectors.searching import Searching, least_odds
 from rsstream_plugins.lanes import cholesky
 from rsstream_plugins.lanes.eigen import eigenvector, largest_eigenvalue
 from rsstream_plugins.lanes.grid import Grid
@@ -26,9 +26,9 @@ class Mrs(Searching):
     notch: float = parameter(0.0, "report no target with |f| < notch; the statistic is unchanged", ge=0, lt=0.5)
 
     def score(self, windows: Windows) -> Scores:
-        statistic, doppler = self.search(_mrs, windows)
         pulses, layout = windows.frames.shape[1], windows.layout
         law = laws.largest_root_tail(pulses, layout.primary, max(layout.secondary, pulses))
+        statistic, doppler = self.search(_mrs, windows, least_odds(law, windows.p_limit))
         return Scores(statistic, doppler, law(statistic))
 
 
@@ -51,6 +51,7 @@ def _mrs(
     work: np.ndarray,
     statistic: np.ndarray,
     doppler: np.ndarray,
+    odds: float,
 ) -> None:
     n, sums = feed.frames.shape[1], start_sums(feed)
     whitener = complexes(work, n)
@@ -58,6 +59,9 @@ def _mrs(
     below, spare = above + n, above + 2 * n
     for group in range(len(statistic) // LANES):
         s, zz = group_sums(feed, sums, group)
+        if cholesky.surely_below(s, zz, odds, whitener, n):
+            reals(statistic, 1)[group] = reals(doppler, 1)[group] = 0.0
+            continue
         cholesky.whiten(s, zz, whitener, copy, whitened, n)
         trace = splat(0.0)
         for i in range(n):

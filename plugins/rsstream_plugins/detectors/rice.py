@@ -47,8 +47,7 @@ class PeakLaw:
         freedom = max(secondary - pulses + 1, 1)
         self._white = 2 * math.pi * (1 - 2 * notch) * math.sqrt((pulses**2 - 1) / 12)
         self._in_white, self._at_one = laws.rice_tail(primary, freedom, self._white), laws.beta_tail(primary, freedom)
-        self._grid = grid = special.expit(np.linspace(-15, 36, 20_000))
-        self._least = -self.p_value(grid, np.full(len(grid), 1e-9))
+        grid = special.expit(np.linspace(-15, 36, 20_000))
         low, high = grid[np.minimum(np.searchsorted(-self._in_white(grid), np.negative(_NEAR)), len(grid) - 1)]
         self.near = float(low), float(high)  # the statistics between which a curve's own length is needed
 
@@ -59,10 +58,9 @@ class PeakLaw:
         p[near] = at_one_doppler + (p[near] - at_one_doppler) * np.maximum(length[near] / self._white, _SHORTEST)
         return p
 
-    def least_odds(self, p_value: float) -> float:
-        """Return t / (1 - t) for a t below which no window has so small a p-value; 0 to rule none out."""
-        t = self._grid[max(self._least.searchsorted(-p_value) - 2, 0)]
-        return float(t / (1 - t)) if p_value < 1e-3 else 0.0
+    def least_p_value(self, statistic: np.ndarray) -> np.ndarray:
+        """Return the p-value on the shortest curve."""
+        return self.p_value(statistic, np.full(len(statistic), _SHORTEST * self._white))
 
 
 _peak_law = functools.cache(PeakLaw)

@@ -1,8 +1,11 @@
 """What the detectors that search Doppler share."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from rsstream import Detector, InputError, Sizes, Windows, parameter
 from rsstream_plugins.lanes.grid import search_grid
@@ -28,3 +31,13 @@ class Searching(Detector):
         statistic, doppler = np.empty((2, groups_of(len(windows)) * LANES))
         kernel(feed_of(windows), search_grid(pulses, self.notch), work, statistic, doppler, *more)
         return statistic[: len(windows)], doppler[: len(windows)]
+
+
+@functools.lru_cache(maxsize=64)
+def least_odds(law: Callable[[np.ndarray], np.ndarray], p_limit: float) -> float:
+    """Return t / (1 - t) for a t below which no window has so small a p-value; 0 to rule none out."""
+    if p_limit >= 1e-3:  # so few windows would be spared that the test does not pay
+        return 0.0
+    logit = np.linspace(-15, 36, 20_000)
+    passed = int(np.searchsorted(-law(special.expit(logit)), -p_limit))
+    return float(np.exp(logit[max(passed - 2, 0)]))

@@ -1,11 +1,12 @@
-"""Cell averaging in one pass. The lanes are Doppler cells; the powers are summed along range."""
+"""The classical ratios in one pass. The lanes are Doppler cells; the powers are summed along range."""
 
 import numpy as np
-import scipy.fft
 
 from rsstream import Windows, compiled
+from rsstream_plugins.detectors.cell_ranks import slide_powers, sort_powers
 from rsstream_plugins.lanes.packed import groups_of
-from rsstream_plugins.lanes.rows import Rows, complexes, reals
+from rsstream_plugins.lanes.rows import Rows, complexes, reals, singles
+from rsstream_plugins.lanes.running import accumulate, between
 from rsstream_plugins.lanes.vectors import (
     LANES,
     Real,
@@ -22,7 +23,9 @@ from rsstream_plugins.lanes.vectors import (
     where,
 )
 
-MEAN, GREATEST, SMALLEST = range(3)  # what is made of the two halves of the secondary bins
+# The rule for the reference level: what is made of the secondary bins' two halves, or from 0 up a rank among the bins.
+MEAN, GREATEST, SMALLEST = range(-3, 0)
+_CHUNK = 32  # bins whose sums stay in the first-level cache while every lane visits them
 _MOST_FILTERED = 32  # pulses; beyond, an FFT is faster than the kernel's own filters
 
 
@@ -30,11 +33,12 @@ def plain_ratio(primary: np.ndarray, secondary: np.ndarray, filters: np.ndarray,
     """Return one window's highest ratio and its cell, for filters (cells, N)."""
     power, half = abs(filters @ secondary) ** 2, secondary.shape[1] // 2
     halves = np.stack([power[:, :half].mean(axis=1), power[:, half:].mean(axis=1)])
-    ratio = (abs(filters @ primary) ** 2).mean(axis=1) / (power.mean(axis=1), halves.max(0), halves.min(0))[rule]
+    level = (power.mean(axis=1), halves.max(0), halves.min(0))[rule] if rule < 0 else np.sort(power)[:, rule]
+    ratio = (abs(filters @ primary) ** 2).mean(axis=1) / level
     return float(ratio.max()), int(ratio.argmax())
 
 
-class CellMeans:
+class CellRatios:
     def __init__(self, taper: np.ndarray, cells: np.ndarray, rule: int) -> None:
         self._taper, self._rule = taper, rule
         # Spare lanes repeat the last cell.
@@ -45,16 +49,15 @@ class CellMeans:
 
     def highest_ratios(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
         layout, frames, frame = windows.layout, windows.frames, windows.frame
-        powers, sums = np.empty((0, 0, 0)), aligned(frames.shape[2] + 2, 2, LANES)
+        spectra, sums = np.empty((0, 0, 0), complex), aligned(frames.shape[2] + 2 + layout.secondary, 2, LANES)
         if len(self._taper) > _MOST_FILTERED:
             runs = np.concatenate([layout.runs[windows.index], layout.primary_runs[windows.index]], axis=1)
-            used = np.s_[frame.min() : frame.max() + 1, runs.min() : runs.max()]
-            spectrum = scipy.fft.fft(frames.swapaxes(1, 2)[used] * self._taper, overwrite_x=True)
-            powers = np.empty((len(frames), frames.shape[2], len(self._cells)))
-            powers[used] = (spectrum.real**2 + spectrum.imag**2).take(self._cells, axis=2)
+            used, spectra = np.s_[frame.min() : frame.max() + 1, :, runs.min() : runs.max()], np.empty_like(frames)
+            np.multiply(frames[used].view(float), self._taper[:, None], out=spectra[used].view(float))
+            np.fft.fft(spectra[used], axis=1, out=spectra[used])
         ratio, cell = np.full(len(windows), -1.0), np.zeros(len(windows), np.int64)
         places, sizes = (frame, windows.index, layout.start, layout.runs), (layout.primary, layout.secondary)
-        _highest_ratios(frames, *places, (*sizes, self._rule), self._filters, powers, sums, ratio, cell)
+        _highest_ratios(frames, *places, (*sizes, self._rule), self._filters, (spectra, self._cells), sums, ratio, cell)
         return ratio, cell
 
 
@@ -67,13 +70,13 @@ def _highest_ratios(
     runs: np.ndarray,
     settings: tuple[int, int, int],
     filters: np.ndarray,
-    powers: np.ndarray,
+    transformed: tuple[np.ndarray, np.ndarray],
     work: np.ndarray,
     ratio: np.ndarray,
     cell: np.ndarray,
 ) -> None:
-    primary, secondary, rule = settings
-    sums, half, first = reals(work, 2), secondary // 2, 0
+    (primary, secondary, rule), (spectra, cells) = settings, transformed
+    sums, ordered, first = reals(work, 2), reals(work, 1) + 2 * (frames.shape[2] + 2), 0
     while first < len(index):
         end, low, high = first, frames.shape[2], 0
         while end < len(index) and frame[end] == frame[first]:
@@ -82,30 +85,44 @@ def _highest_ratios(
                 low, high = min(low, runs[index[end], run, 0]), max(high, runs[index[end], run, 1])
             end += 1
         for group in range(len(filters)):
-            if len(powers):
-                for place in range(low, high):
-                    sums[place + 1, 0] = reals(powers, len(filters))[frame[first] * frames.shape[2] + place, group]
+            if len(spectra):
+                _pick(spectra[frame[first]], cells[group * LANES : group * LANES + LANES], low, high, sums)
             else:
                 _filter(frames, frame[first], low, high, complexes(filters, 1) + group * frames.shape[1], sums)
-            _accumulate(sums, low, high)
+            accumulate(sums, low, high)
             for window in range(first, end):
-                place, passed = index[window], 0
-                lower = upper = splat(0.0)
-                for run in range(runs.shape[1]):
-                    left, right = runs[place, run, 0], runs[place, run, 1]
-                    middle, passed = min(max(left + half - passed, left), right), passed + right - left
-                    lower, upper = lower + _between(sums, left, middle), upper + _between(sums, middle, right)
-                if rule == MEAN:
-                    level = (lower + upper) * (primary / secondary)
+                place = index[window]
+                if rule < 0:
+                    level = _averaged(sums, runs, place, settings)
                 else:
-                    lower, upper = lower * (primary / half), upper * (primary / (secondary - half))
-                    level = maximum(lower, upper) if rule == GREATEST else minimum(lower, upper)
-                ratios = _between(sums, start[place], start[place] + primary) / level
+                    if window == first:
+                        sort_powers(sums, runs[place], ordered)
+                    else:
+                        slide_powers(sums, runs[index[window - 1]], runs[place], ordered, secondary)
+                    level = ordered[rule] * primary
+                ratios = between(sums, start[place], start[place] + primary) / level
                 ratios = where(ratios < np.inf, ratios, np.inf)  # a cell with no noise at all: an invalid window
                 best = highest(ratios)
                 if best > ratio[window]:
                     ratio[window], cell[window] = best, group * LANES + first_lane(~(ratios < best))
         first = end
+
+
+@inner
+def _averaged(sums: Rows, runs: np.ndarray, place: int, settings: tuple[int, int, int]) -> Real:
+    """Return the reference level, times the number of primary bins."""
+    primary, secondary, rule = settings
+    half, passed, lower, upper = secondary // 2, 0, splat(0.0), splat(0.0)
+    if rule == MEAN:
+        for run in range(runs.shape[1]):
+            lower += between(sums, runs[place, run, 0], runs[place, run, 1])
+        return lower * (primary / secondary)
+    for run in range(runs.shape[1]):
+        left, right = runs[place, run, 0], runs[place, run, 1]
+        middle, passed = min(max(left + half - passed, left), right), passed + right - left
+        lower, upper = lower + between(sums, left, middle), upper + between(sums, middle, right)
+    lower, upper = lower * (primary / half), upper * (primary / (secondary - half))
+    return maximum(lower, upper) if rule == GREATEST else minimum(lower, upper)
 
 
 @inner
@@ -119,17 +136,10 @@ def _filter(frames: np.ndarray, frame: int, low: int, high: int, filters: Rows, 
 
 
 @inner
-def _accumulate(sums: Rows, low: int, high: int) -> None:
-    """Each running sum carries its own rounding error beside it, so differences stay exact even after a huge echo."""
-    total = error = sums[low, 0] = sums[low, 1] = splat(0.0)
-    for place in range(low + 1, high + 1):
-        power = sums[place, 0]
-        new = total + power
-        taken = new - total
-        error, total = error + ((total - (new - taken)) + (power - taken)), new
-        sums[place, 0], sums[place, 1] = total, error
-
-
-@inner
-def _between(sums: Rows, first: int, end: int) -> Real:
-    return (sums[end, 0] - sums[first, 0]) + (sums[end, 1] - sums[first, 1])
+def _pick(spectrum: np.ndarray, cells: np.ndarray, low: int, high: int, sums: Rows) -> None:
+    powers = singles(sums, 2 * LANES)
+    for first in range(low, high, _CHUNK):
+        for lane in range(LANES):
+            row = spectrum[cells[lane], first : min(first + _CHUNK, high)]
+            for k in range(len(row)):
+                powers[first + k + 1, lane] = row[k].real * row[k].real + row[k].imag * row[k].imag
