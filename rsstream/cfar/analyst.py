@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rsstream.cfar import candidates, symptoms
-from rsstream.cfar.calibration import calibrate, evidence, score_trial
+from rsstream.cfar.calibration import calibrate, evidence, ranked_by_p, score_trial
 from rsstream.cfar.findings import COLUMNS, Findings
 from rsstream.cfar.fitted import FittedLaw
 from rsstream.cfar.thresholds import extrapolation_warning
@@ -38,7 +38,7 @@ class Analyst:
             *(["the estimator has no law"] if scorer.covariance and not scorer.covariance.wishart else []),
             *([] if plan.front_chain().independent else ["the front end may correlate bins"]),
         ]
-        self._ranked_by_p = trial.p_value is not None and not (scorer.covariance and not scorer.covariance.wishart)
+        self._ranked_by_p = ranked_by_p(trial, scorer)
         self._notch = getattr(scorer.detector, "notch", 0.0)
         if learnt:
             self.law = FittedLaw(**learnt["law"]) if learnt["law"] else None

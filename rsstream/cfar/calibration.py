@@ -28,11 +28,16 @@ _FEWEST_WINDOWS, _MOST_WINDOWS = 1 << 17, 1 << 22
 _BATCH_SAMPLES = 1 << 17
 
 
+def ranked_by_p(scores: Scores, scorer: Scorer) -> bool:
+    """A detector's own p-value ranks windows best, unless it assumed another estimator."""
+    return scores.p_value is not None and (scorer.covariance is None or scorer.covariance.wishart)
+
+
 def evidence(scores: Scores, scorer: Scorer) -> np.ndarray:
-    """Return what is calibrated: a detector's own p-value ranks windows best, unless it assumed another estimator."""
-    if scores.p_value is None or (scorer.covariance and not scorer.covariance.wishart):
+    """Return what is calibrated."""
+    if not ranked_by_p(scores, scorer):
         return scores.statistic
-    return -np.log(np.maximum(scores.p_value, 1e-300))
+    return -np.log(np.maximum(np.asarray(scores.p_value), 1e-300))
 
 
 def calibrate(label: str, scorer: Scorer, plan: Plan, trial: Scores) -> FittedLaw:

@@ -60,6 +60,16 @@ class Framer:
         return range(first, self.frames)
 
 
+def frames_of(chunks: Iterator[np.ndarray | Pulses], pulses: int) -> Iterator[Frames]:
+    """Yield the whole frames, for a reader that need not account for lost ones."""
+    framer = Framer(pulses)
+    for chunk in chunks:
+        if isinstance(chunk, Pulses):
+            framer.interrupt(chunk.lost, chunk.idle)
+        if frames := framer.push(chunk.iq if isinstance(chunk, Pulses) else chunk):
+            yield frames
+
+
 def gathered(chunks: Iterator[np.ndarray | Pulses], count: int) -> Iterator[np.ndarray | Pulses]:
     """Copy pulses into new arrays of so many each, or fewer before a break and at the end."""
     out, filled = np.empty((0, 0)), 0

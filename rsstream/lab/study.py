@@ -10,11 +10,10 @@ from rsstream.cfar.analyst import Analyst
 from rsstream.cfar.calibration import plugins_digest
 from rsstream.core.choice import DetectorChoice
 from rsstream.core.errors import InputError
-from rsstream.core.framing import Framer
+from rsstream.core.framing import frames_of
 from rsstream.core.notices import notify
 from rsstream.core.plan import Plan
 from rsstream.core.plugin import parameters
-from rsstream.core.radar import Pulses
 from rsstream.core.registry import Recipe, find
 from rsstream.core.settings import USUAL_SECONDARY, Settings, make_settings
 from rsstream.core.sources import open_source, read_pulses, source_recipe
@@ -85,13 +84,10 @@ def _load(settings: Settings) -> tuple[Plan, np.ndarray]:
     source, radar = open_source(settings, source_recipe(settings))
     with closing(source):
         plan, parts = Plan.resolve(settings, radar), []
-        chain, framer = plan.front_chain(), Framer(settings.pulses)
+        chain = plan.front_chain()
         most = min(max(_MOST_RECORDED_BYTES // (16 * settings.pulses * plan.bins), 1), settings.frames or 1 << 62)
-        for chunk in read_pulses(source, radar):
-            if isinstance(chunk, Pulses):
-                framer.interrupt(chunk.lost)
-            if frames := framer.push(chunk.iq if isinstance(chunk, Pulses) else chunk):
-                parts.append(chain.process(frames.iq).copy())
+        for frames in frames_of(read_pulses(source, radar), settings.pulses):
+            parts.append(chain.process(frames.iq).copy())
             if sum(map(len, parts)) >= most:
                 notify(f"using the first {most:,} frames of the recording")
                 break

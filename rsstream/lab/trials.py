@@ -11,9 +11,8 @@ import numpy as np
 from rsstream.cfar.analyst import Analyst
 from rsstream.core.choice import DetectorChoice
 from rsstream.core.errors import InputError
-from rsstream.core.framing import Framer
+from rsstream.core.framing import frames_of
 from rsstream.core.plan import Plan
-from rsstream.core.radar import Pulses
 from rsstream.core.registry import Recipe
 from rsstream.core.settings import make_settings
 from rsstream.core.sources import open_source, read_pulses
@@ -105,20 +104,17 @@ def _scenario_frames(piece: Piece, snr_db: float | None) -> Iterator[tuple[np.nd
     recipe = study.scenario.offered(snr=NO_TARGET_DB if snr_db is None else snr_db)
     recipe = replace(recipe, settings={**recipe.settings, "seed": piece.seed})
     source, radar = open_source(make_settings(pulses=size), recipe)
-    framer, done, held = Framer(size), 0, list[Any]()
+    done, held = 0, list[Any]()
     with closing(source):
-        for chunk in read_pulses(source, radar):
-            if isinstance(chunk, Pulses):
-                framer.interrupt(chunk.lost, chunk.idle)
-            if frames := framer.push(chunk.iq if isinstance(chunk, Pulses) else chunk):
-                frames = frames.part(0, piece.count - done)
-                pulses = range(int(frames.first_pulse), int(frames.first_pulse) + size * len(frames), size)
-                truths = [] if snr_db is None else [source.truth(pulse, size) for pulse in pulses]
-                if not all(truths):
-                    raise InputError(f"{recipe.name} does not say where its target is; give it a truth() method")
-                held.append((frames.iq.copy(), [(one[0][0] + one[0][1] + 1) / 2 for one in truths if one]))
-                done += len(frames)
-            if held and (done == piece.count or len(held) * held[0][0].size >= _BATCH_SAMPLES):
+        for whole in frames_of(read_pulses(source, radar), size):
+            frames = whole.part(0, piece.count - done)
+            pulses = range(int(frames.first_pulse), int(frames.first_pulse) + size * len(frames), size)
+            truths = [] if snr_db is None else [source.truth(pulse, size) for pulse in pulses]
+            if not all(truths):
+                raise InputError(f"{recipe.name} does not say where its target is; give it a truth() method")
+            held.append((frames.iq.copy(), [(one[0][0] + one[0][1] + 1) / 2 for one in truths if one]))
+            done += len(frames)
+            if done == piece.count or len(held) * held[0][0].size >= _BATCH_SAMPLES:
                 iq, middles = (np.concatenate(parts) for parts in zip(*held, strict=True))
                 held = []
                 yield iq, None if snr_db is None else middles
