@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 import resource
 import struct
 import zipfile
@@ -8,6 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 from needs import recording
 from recordings import CONFIG, two_lanes
@@ -88,8 +90,26 @@ def claim_a_terabyte(name):
 )
 def test_a_header_that_claims_a_terabyte_is_refused_within_2_gib(cli, name):
     claim_a_terabyte(name)
+    assert f"rsstream: {name} is no whole" in refusal_within_2_gib(cli, name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "fault"), [("a.npy", "cut"), ("a.mat", "cut"), ("a.h5", "empty"), ("a.npz", "HDF5")])
+def test_a_cut_empty_or_mislabelled_file_is_refused_within_2_gib(cli, name, fault):
+    if fault == "cut":
+        (np.save if name == "a.npy" else scipy.io.savemat)(name, NOISE if name == "a.npy" else {"x": NOISE})
+        os.truncate(name, 5000)
+    elif fault == "empty":
+        Path(name).touch()
+    else:
+        with h5py.File(name, "w") as file:
+            file["x"] = NOISE
+    assert name in refusal_within_2_gib(cli, name)
+
+
+def refusal_within_2_gib(cli, name):
     done = cli(f"run {name}", code=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30)))
-    assert f"rsstream: {name} is no whole" in done.stderr.splitlines()[-1]
+    return done.stderr.splitlines()[-1]
 
 
 def test_text_from_a_file_or_a_label_stays_text(cli):

@@ -1,3 +1,6 @@
+from contextlib import closing
+from itertools import islice
+
 import numpy as np
 import pytest
 
@@ -5,7 +8,9 @@ import rsstream
 from rsstream.cfar import display
 from rsstream.core.plan import Plan
 from rsstream.core.settings import make_settings
+from rsstream.monitor.feed import listen
 from rsstream.monitor.web.history import ROWS, History
+from rsstream.runtime.runfile import find_run
 from signals import noise, with_target
 from streams import of
 
@@ -47,6 +52,16 @@ def test_a_new_pfa_holds_from_the_frame_that_its_record_names(cli):
     records = list(pipeline.records())
     assert of(records, "pfa") == [{"type": "pfa", "frame": frame, "pfa": 0.5}]
     assert all((one["alarms"] > 20) == (one["frame"] >= frame) for one in of(records, "frame"))
+
+
+@pytest.mark.slow
+def test_a_fast_stream_that_skips_windows_still_shows_its_noise(cli):
+    cli.stream("sim:paper:bins=200,snr=3,start=100 --pfa 1e-12 --fast --name mine")
+    with closing(listen(find_run("mine"), lambda: True)) as records:
+        late = (one for one in records if one["type"] == "view" and one["edges"][0] > display.FINE_FRAMES)
+        levels = np.concatenate([view["levels"] for view in islice(late, 40)])
+    assert np.mean(levels[:, 20:80] > 0) > 0.1  # level 1 is p < 0.56; a skipped window has level 0
+    assert (levels[:, 100:108].max(axis=1) > 12 * display.STEPS).all()
 
 
 def test_a_notebook_plots_a_result_in_one_call():
