@@ -60,7 +60,8 @@ def test_a_fast_stream_that_skips_windows_still_shows_its_noise(cli):
     with closing(listen(find_run("mine"), lambda: True)) as records:
         late = (one for one in records if one["type"] == "view" and one["edges"][0] > display.FINE_FRAMES)
         levels = np.concatenate([view["levels"] for view in islice(late, 40)])
-    assert np.mean(levels[:, 20:80] > 0) > 0.1  # level 1 is p < 0.56; a skipped window has level 0
+    # Level 1 is p < 0.56, and a skipped window has level 0. Only a third of the batches are scored whole anyway.
+    assert (levels[:, :80].any(axis=1) | levels[:, 130:].any(axis=1)).mean() > 0.75
     assert (levels[:, 100:108].max(axis=1) > 12 * display.STEPS).all()
 
 
