@@ -31,15 +31,19 @@ def screen(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray |
 
 @compiled
 def _all_sound(parts: np.ndarray) -> bool:
-    """Whether (frames, N, 2 bins) are all moderate, and no first pulse or first bin holds a zero."""
-    faults = 0
-    for frame in range(len(parts)):
-        for pulse in range(parts.shape[1]):
-            row = parts[frame, pulse]
-            faults += (row[0] == 0) & (row[1] == 0)
-            for k in range(len(row)):
+    """Whether (frames, N, 2 bins) are all moderate, with no pulse or bin all zero. Integers hold the odd zero."""
+    faults, (_, pulses, size) = 0, parts.shape
+    for frame in parts:
+        for pulse in range(pulses):
+            row, lit = frame[pulse], 0
+            while lit < size and row[lit] == 0:
+                lit += 1
+            faults += lit == size
+            for k in range(size):
                 faults += not abs(row[k]) < _HUGE
-        row = parts[frame, 0]
-        for k in range(len(row) // 2):
-            faults += (row[2 * k] == 0) & (row[2 * k + 1] == 0)
+        for k in range(0, size, 2):
+            lit = 0
+            while lit < pulses and frame[lit, k] == 0 and frame[lit, k + 1] == 0:
+                lit += 1
+            faults += lit == pulses
     return faults == 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from rsstream import InputError, Pulses, Radar, Source, parameter
 
-PIECE_SAMPLES = 1 << 17
+PIECE_SAMPLES = 1 << 18  # as many as a stream sends in one message
 
 
 class Chunk(NamedTuple):
