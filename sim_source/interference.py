@@ -9,7 +9,7 @@ import numpy as np
 
 from sim_source.blocks import Grid, as_complex, generator, rotation, white, white_parts
 
-_AT_ONCE = 32  # pulses of correlated noise
+_AT_ONCE = 16  # pulses of correlated noise; more cost flops, and fewer cost calls
 
 
 @dataclass(frozen=True, kw_only=True)
