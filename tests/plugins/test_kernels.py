@@ -11,6 +11,7 @@ from rsstream_plugins.covariance.loaded import Loaded
 from rsstream_plugins.covariance.persymmetric import Persymmetric
 from rsstream_plugins.covariance.sample import Sample
 from rsstream_plugins.covariance.tyler import Tyler, plain_tyler
+from rsstream_plugins.detectors import cell_ratios, os_glrt, searching
 from rsstream_plugins.detectors.amf import Amf, plain_amf
 from rsstream_plugins.detectors.anmf import Anmf, plain_anmf
 from rsstream_plugins.detectors.cell_ratios import GREATEST, MEAN, SMALLEST, plain_ratio
@@ -18,6 +19,7 @@ from rsstream_plugins.detectors.glrt import Glrt, plain_glrt
 from rsstream_plugins.detectors.mrs import Mrs, plain_mrs
 from rsstream_plugins.detectors.rice import curve_lengths, plain_curve_length
 from rsstream_plugins.detectors.sdp import Sdp
+from rsstream_plugins.lanes.vectors import aligned
 from signals import clutter, coloured, cut, echo, noise
 
 
@@ -65,6 +67,26 @@ def test_no_window_of_thousands_has_a_higher_peak(pulses, power_db, notch):
         for bins in (windows.secondary, windows.frames)
     )
     assert (Glrt(notch=notch).score(windows).statistic > (1 - with_t / with_s).max(axis=1) - 1e-7).all()
+
+
+@pytest.mark.parametrize("pulses", [2, 3, 8, 17])
+@pytest.mark.parametrize("name", ["glrt", "mrs", "amf", "os-glrt:doppler=0.1", "os-cfar"])
+def test_a_kernel_stays_within_its_work_space(name, pulses, monkeypatch):
+    """Its views check no bounds."""
+    beyond = []
+
+    def fenced(*shape):
+        space = aligned(2, *shape)
+        space[1] = 7.0
+        beyond.append(space[1])
+        return space[0]
+
+    for module in (searching, os_glrt, cell_ratios):
+        monkeypatch.setattr(module, "aligned", fenced)
+    bins = hard_windows(pulses, 40).frames
+    rsstream.score(bins[..., :3], bins[..., 3:], name)
+    assert beyond
+    assert all((fence == 7.0).all() for fence in beyond)
 
 
 def test_amf_keeps_its_peak_in_100_db_of_clutter():

@@ -20,7 +20,7 @@ from rsstream_plugins.lanes.sturm import build_chain, find_dip
 from rsstream_plugins.lanes.trig import expand, steer
 from rsstream_plugins.lanes.vectors import Mask, Real, any_lane, inner, mac, maximum, minimum, pair, splat, where
 
-SEARCH_ROWS = 5  # times N: the complex rows of work space that `find_peak` needs
+SEARCH_ROWS = 4  # times N: the complex rows of work space that `find_peak` needs. The chain takes the last two.
 _MARGIN = 3e-8  # a peak this little higher, as a share of the top, may be passed over
 _ROUNDING = 2e-15
 _NEARLY, _CONVERGED = 2e-7, 5e-14
