@@ -1,5 +1,7 @@
 """Each tuned kernel against its plain NumPy twin, and against formulas."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from pyriemann.geometry.covariance import covariance_mest
@@ -15,6 +17,7 @@ from rsstream_plugins.detectors import cell_ratios, os_glrt, searching
 from rsstream_plugins.detectors.amf import Amf, plain_amf
 from rsstream_plugins.detectors.anmf import Anmf, plain_anmf
 from rsstream_plugins.detectors.cell_ratios import GREATEST, MEAN, SMALLEST, plain_ratio
+from rsstream_plugins.detectors.classical import OsCfar
 from rsstream_plugins.detectors.glrt import Glrt, plain_glrt
 from rsstream_plugins.detectors.mrs import Mrs, plain_mrs
 from rsstream_plugins.detectors.rice import curve_lengths, plain_curve_length
@@ -70,8 +73,8 @@ def test_no_window_of_thousands_has_a_higher_peak(pulses, power_db, notch):
 
 
 @pytest.mark.parametrize("pulses", [2, 3, 8, 17])
-@pytest.mark.parametrize("name", ["glrt", "mrs", "amf", "os-glrt:doppler=0.1", "os-cfar"])
-def test_a_kernel_stays_within_its_work_space(name, pulses, monkeypatch):
+@pytest.mark.parametrize("kind", [Glrt, Mrs, Amf, partial(os_glrt.OsGlrt, doppler=0.1), OsCfar])
+def test_a_kernel_stays_within_its_work_space(kind, pulses, monkeypatch):
     """Its views check no bounds."""
     beyond = []
 
@@ -83,8 +86,9 @@ def test_a_kernel_stays_within_its_work_space(name, pulses, monkeypatch):
 
     for module in (searching, os_glrt, cell_ratios):
         monkeypatch.setattr(module, "aligned", fenced)
-    bins = hard_windows(pulses, 40).frames
-    rsstream.score(bins[..., :3], bins[..., 3:], name)
+    detector = kind()
+    detector.prepare(Sizes(pulses=pulses, primary=3, secondary=3 * pulses + 2))
+    detector.score(hard_windows(pulses, 40))
     assert beyond
     assert all((fence == 7.0).all() for fence in beyond)
 
