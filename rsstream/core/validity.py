@@ -41,7 +41,10 @@ def _all_sound(parts: np.ndarray) -> bool:
             faults += lit == size
             for k in range(size):
                 faults += not abs(row[k]) < _HUGE
-        for k in range(0, size, 2):
+        row, zeros = frame[0], 0
+        for k in range(size):
+            zeros += row[k] == 0
+        for k in range(0, size if zeros else 0, 2):
             lit = 0
             while lit < pulses and frame[lit, k] == 0 and frame[lit, k + 1] == 0:
                 lit += 1

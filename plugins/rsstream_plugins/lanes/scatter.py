@@ -91,7 +91,7 @@ def start_sums(feed: Feed) -> Any:
     for group in range(len(spans)):
         first, end = 1 << 62, 0
         for window in range(group * LANES, min(group * LANES + LANES, count)):
-            base, place = feed.frame[window] * bins, feed.place[window]
+            base, place = feed.frame[np.uint64(window)] * bins, np.uint64(feed.place[np.uint64(window)])
             first, end = min(first, base + feed.reach[place, 0]), max(end, base + feed.reach[place, 1])
             longest = max(longest, feed.reach[place, 2])
         spans[group, 0], spans[group, 1], widest = first, end, max(widest, end - first)

@@ -62,7 +62,7 @@ def find_peak(numerator: Rows, denominator: Rows, grid: Grid, work: Rows) -> tup
     """Return the highest ratio, and its theta."""
     n, edge = grid.phasors.shape[1], grid.edge
     upper, lower, delta = work, work + n, work + 2 * n
-    theta, wanted = moved(splat(edge), best_on_grid(numerator, denominator, grid, work), edge), splat(0.0) < 1.0
+    theta, wanted = moved(splat(0.0), best_on_grid(numerator, denominator, grid, work), edge), splat(0.0) < 1.0
     top, top_theta = splat(-np.inf), theta
     # The chain loses precision where the circle is cut, so without a notch cut it on the side away from clutter.
     flip = (denominator[1].real < 0.0) & (splat(edge) < 1e-300)
