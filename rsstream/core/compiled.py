@@ -24,9 +24,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(function: Function) -> Function:
     """Compile a kernel with Numba on first use, and keep the machine code for later runs.
 
-    Division by zero gives infinity or NaN, as in NumPy, and the kernel runs without the interpreter lock.
+    Division by zero gives infinity or NaN, as in NumPy, and the kernel runs without the interpreter lock. No operations
+    are reordered or fused: the process that compiles a kernel runs other machine code than one that loads it from the
+    cache, and the two must agree to the last bit.
     """
-    kernel = numba.njit(function, nogil=True, error_model="numpy", fastmath={"contract"})
+    kernel = numba.njit(function, nogil=True, error_model="numpy")
     source = Path(function.__code__.co_filename)
     if numba.config.DISABLE_JIT or not source.is_file():
         return cast(Function, kernel)
@@ -42,11 +44,7 @@ def compiled(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call.
-
-    Its sums may not be reordered. The process that compiles a kernel runs other machine code than one that loads it
-    from the cache, and the two must agree to the last bit.
-    """
+    """Compile a function that only kernels call."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(function, error_model="numpy", **options))
 

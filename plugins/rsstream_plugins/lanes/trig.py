@@ -16,7 +16,7 @@ def half_phasor(theta: Real) -> Complex:
     x = 0.5 * (theta - math.pi)
     square, cosine, sine = x * x, splat(0.0), splat(0.0)
     for k in range(len(_COSINE)):
-        cosine, sine = cosine * square + _COSINE[k], sine * square + _SINE[k]
+        cosine, sine = mac(_COSINE[k], cosine, square), mac(_SINE[k], sine, square)
     return pair(-sine * x, cosine)
 
 

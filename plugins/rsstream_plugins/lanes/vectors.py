@@ -75,8 +75,6 @@ register_model(ComplexType)(lambda manager, kind: models.StructModel(manager, ki
 make_attribute_wrapper(ComplexType, "real", "real")
 make_attribute_wrapper(ComplexType, "imag", "imag")
 
-_FUSE = ("contract",)
-
 
 def shuffle(builder: Any, one: Any, other: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
@@ -147,13 +145,13 @@ def _multiply_add(builder: Any, total: list[Any], a: list[Any], b: list[Any]) ->
 
 def _multiply(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
     if len(a) == 2 and len(b) == 2:
-        rr, ii, ri, ir_ = (builder.fmul(a[i], b[j], flags=_FUSE) for i, j in ((0, 0), (1, 1), (0, 1), (1, 0)))
-        return [builder.fsub(rr, ii, flags=_FUSE), builder.fadd(ri, ir_, flags=_FUSE)]
-    return [builder.fmul(x, y, flags=_FUSE) for x in a for y in b]
+        real = _call(builder, "fmuladd", builder.fneg(a[1]), b[1], builder.fmul(a[0], b[0]))
+        return [real, _call(builder, "fmuladd", a[1], b[0], builder.fmul(a[0], b[1]))]
+    return [builder.fmul(x, y) for x in a for y in b]
 
 
 def _partwise(name: str) -> Callable[..., list[Any]]:
-    return lambda builder, a, b: [getattr(builder, name)(x, y, flags=_FUSE) for x, y in zip(a, b, strict=True)]
+    return lambda builder, a, b: [getattr(builder, name)(x, y) for x, y in zip(a, b, strict=True)]
 
 
 def _compare(symbol: str) -> Callable[..., list[Any]]:
@@ -230,7 +228,7 @@ abs2 = _function("abs2", REAL, _squared, 1)
 sqrt = _function("sqrt", REAL, lambda builder, a: [_call(builder, "sqrt", a[0])], 1)
 log = _function("log", REAL, lambda builder, a: [_call(builder, "log", a[0])], 1)
 exp = _function("exp", REAL, lambda builder, a: [_call(builder, "exp", a[0])], 1)
-mac = _function("mac", None, _multiply_add, 3)  # total + a * b
+mac = _function("mac", None, _multiply_add, 3)  # total + a * b, fused; the operators never are
 where = _function("where", None, _select, 3)
 any_lane = _function("any_lane", types.boolean, _any, 1)
 minimum = _function("minimum", None, _extreme("<"), 2)  # the first, if either is NaN
