@@ -21,20 +21,29 @@ from numba.core.caching import FunctionCache
 from rsstream.model.notices import Level, Notice, send_notice
 from rsstream.plugin.cache import cache_folder, package_of, source_files
 from rsstream.plugin.kernel_inputs import inputs_digest
+from rsstream.plugin.lean_compiler import InnerCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _kernels: weakref.WeakSet[Any] = weakref.WeakSet()  # all that `compiled` has made
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, *, inner: bool = False, allocates: bool = True) -> Function:
     """Compile a kernel with Numba on first use, and keep the machine code for later runs.
 
     Division by zero gives infinity or NaN, as in NumPy, and the kernel runs without the interpreter lock. No operations
     are reordered or fused: the process that compiles a kernel runs other machine code than one that loads it from the
     cache, and the two must agree to the last bit.
+
+    With `inner`, only kernels can call the function, and it compiles faster. If it neither makes nor returns an array,
+    `allocates=False` also spares it Numba's counting of references.
     """
-    kernel = numba.njit(function, nogil=True, error_model="numpy")
+    # A wrapper for C lets a kernel be passed as a function pointer, which no built-in one is.
+    is_built_in = str(function.__module__).startswith(("rsstream.", "rsstream_plugins."))
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": inner or is_built_in, "_nrt": allocates}
+    if inner:
+        return cast(Function, numba.njit(function, no_cpython_wrapper=True, pipeline_class=InnerCompiler, **options))
+    kernel = numba.njit(function, nogil=True, pipeline_class=KernelCompiler, **options)
     _kernels.add(kernel)
     source = Path(function.__code__.co_filename)
     if numba.config.DISABLE_JIT or not source.is_file():
@@ -52,8 +61,7 @@ def compiled(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(function, error_model="numpy", **options))
+    return compiled(function, inner=True)
 
 
 # In a kernel, `plain_int(2)` keeps Numba from compiling the function that it is passed to anew for that constant.
