@@ -2,11 +2,17 @@
 
 import os
 import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
 
 from rsstream.model.operating_system import remove_file, replace_file
+
+MAX_WAIT_SECONDS = 120.0  # for another process's work, since that process may have been suspended
+_WAIT_STEP_SECONDS = 0.02
 
 
 def cache_folder(*parts: str) -> Path | None:
@@ -29,6 +35,33 @@ def write_whole(path: Path, content: bytes) -> None:
         replace_file(Path(partial), path)
     finally:
         remove_file(Path(partial))
+
+
+@contextmanager
+def taking_turns(lock_file: Path) -> Iterator[None]:
+    """Wait until no other process is in such a block. It only saves work, so go ahead if the file cannot be locked.
+
+    The lock is SQLite's, which works on every system and ends with the process that holds it.
+    """
+    with ExitStack() as held:
+        with suppress(ImportError):  # Python can be built without SQLite
+            _lock(lock_file, held)
+        yield
+
+
+def _lock(lock_file: Path, held: ExitStack) -> None:
+    import sqlite3
+
+    deadline = time.monotonic() + MAX_WAIT_SECONDS
+    with suppress(sqlite3.Error):
+        database = held.enter_context(closing(sqlite3.connect(lock_file, timeout=_WAIT_STEP_SECONDS)))
+        while time.monotonic() < deadline:  # in steps, since SQLite's own wait does not heed Ctrl-C
+            try:
+                database.execute("BEGIN EXCLUSIVE")
+                return
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise
 
 
 def package_of(source: Path) -> Path:

@@ -4,26 +4,33 @@ Numba's own `cache=True` fails at import where no folder is writable, and misses
 constants that a kernel takes from other files. Here each entry is filed under a digest of all that its kernel refers
 to. Extensions of Numba, such as new operators, are not referred to by name, so the cache's folder is also named after
 every file of the package that has kernels.
+
+A process that finds another compiling the kernel that it needs waits, and then loads it.
 """
 
 import functools
 import hashlib
+import sys
 import weakref
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy
-from numba.core import event
+from numba.core import codegen, event
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 from rsstream.model.notices import Level, Notice, send_notice
-from rsstream.plugin.cache import cache_folder, package_of, source_files
+from rsstream.plugin.cache import cache_folder, package_of, source_files, taking_turns
 from rsstream.plugin.kernel_inputs import inputs_digest
 from rsstream.plugin.lean_compiler import InnerCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILING = Notice(Level.COMPILING, "compiling the signal processing for this CPU (only the first time)")
 
 _kernels: weakref.WeakSet[Any] = weakref.WeakSet()  # all that `compiled` has made
 
@@ -56,6 +63,7 @@ def compiled(function: Function, *, inner: bool = False, allocates: bool = True)
             kernel._cache = _ForgivingCache(function)
         finally:
             numba.config.CACHE_DIR = numbas_own_folder
+        kernel.compile = functools.partial(_load_or_compile, kernel.compile, kernel._cache)
     return cast(Function, kernel)
 
 
@@ -66,6 +74,21 @@ def inner(function: Function) -> Function:
 
 # In a kernel, `plain_int(2)` keeps Numba from compiling the function that it is passed to anew for that constant.
 plain_int = cast(Callable[[Any], int], numpy.int64)
+
+
+def first_run_marker() -> Path | None:
+    """Return the place for a file that lasts as long as the framework's cached kernels are valid, if any are kept."""
+    folder = None if numba.config.DISABLE_JIT else _kernel_folder(package_of(Path(__file__)))
+    target = (sys.version, numba.__version__, numba.config.CPU_NAME, codegen.get_host_cpu_features())
+    return None if folder is None else folder / f"started-{hashlib.sha256(repr(target).encode()).hexdigest()[:16]}"
+
+
+def _load_or_compile(numbas_method: Callable[[Any], Any], cache: "_ForgivingCache", signature: Any) -> Any:
+    with global_compiler_lock:
+        try:
+            return numbas_method(signature)
+        finally:
+            cache.end_turn()
 
 
 @functools.cache
@@ -81,10 +104,26 @@ def _kernel_folder(package: Path) -> Path | None:
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A damaged entry is compiled again, and a full disk costs only the saving."""
 
+    _turn: ExitStack | None = None  # held from a miss until the kernel is saved, or has failed to compile
+
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return (*super()._index_key(signature, codegen), inputs_digest(self._py_func))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        result = self._load(signature, context)
+        if result is not None or self._turn is not None:
+            return result
+        send_notice(COMPILING)
+        self._turn = ExitStack()
+        self._turn.enter_context(taking_turns(Path(self.cache_path, f"{self._impl.filename_base}.lock")))
+        return self._load(signature, context)
+
+    def end_turn(self) -> None:
+        if self._turn is not None:
+            self._turn.close()
+            self._turn = None
+
+    def _load(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
         except Exception:
@@ -104,10 +143,8 @@ class _CompileNotifier(event.Listener):  # type: ignore[misc]
     depth = 0
 
     def on_start(self, compilation: Any) -> None:
-        kernel = compilation.data["dispatcher"]
-        if self.depth == 0 and kernel in _kernels:
-            name = kernel.py_func.__name__.strip("_").replace("_", " ")
-            send_notice(Notice(Level.COMPILING, f"compiling '{name}' for this CPU (only the first time)"))
+        if self.depth == 0 and compilation.data["dispatcher"] in _kernels:
+            send_notice(COMPILING)
         self.depth += 1
 
     def on_end(self, compilation: Any) -> None:

@@ -4,6 +4,7 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from rsstream.plugin.pickling import fingerprint
 from rsstream.plugin.registry import Recipe, find
 from rsstream.processing.decision_chain import DecisionChain
 from rsstream.processing.detection_chain import detection_chain
+from rsstream.processing.first_run import compiling_ahead
 from rsstream.processing.offline.read import Recording
 from rsstream.processing.planning import make_plan, single_window_plan
 from rsstream.processing.tracking.coverage import coverage_of
@@ -55,7 +57,8 @@ class Setup:
         self.make_tracker = tracker.maker() if tracker else None
         if tracker:
             coverage_of(self.plan)  # its refusal should not wait for the calibration
-        self.chain = detection_chain(self.choice, self.plan)
+        with nullcontext() if radar is None else compiling_ahead(self.choice, self.plan):
+            self.chain = detection_chain(self.choice, self.plan)
         self.detector = self.chain.detector
         self._make_decision = decision.maker()
 

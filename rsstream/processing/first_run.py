@@ -1,0 +1,127 @@
+"""Shortens the first run on a machine: while one process compiles the detector, a helper compiles the other kernels.
+
+The helper is a new interpreter that runs this file. It takes a frame of noise through the steps that follow the
+detector, and so leaves their kernels in the cache. No result depends on it: whatever it has not saved is compiled
+when it is first called, as on one core or with a cache that cannot be written.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rsstream.config.detector_choice import DetectorChoice
+from rsstream.config.plan import Plan
+from rsstream.model.notices import send_notice
+from rsstream.model.operating_system import start_python
+from rsstream.model.windows import Scores, read_only
+from rsstream.plugin.cache import MAX_WAIT_SECONDS
+from rsstream.plugin.compiled import COMPILING, first_run_marker
+from rsstream.plugin.registry import Recipe, installed
+from rsstream.processing.findings import CANDIDATE_ROW
+from rsstream.processing.front_chain import white_noise
+from rsstream.processing.measurement.candidates import measure
+from rsstream.processing.pfa_check import statistics
+from rsstream.processing.scoring import Scorer
+
+
+@contextmanager
+def compiling_ahead(choice: DetectorChoice, plan: Plan) -> Iterator[None]:
+    """Load the detector within this block. Any helper has ended by the end of it."""
+    helper = _start_helper() if plan.cube is None else None
+    if helper is None:
+        yield
+        return
+    assert helper.stdin is not None
+    try:
+        send_notice(COMPILING)
+        threading.Thread(target=_send_work, args=(helper, choice, plan), daemon=True).start()
+        yield
+        send_notice(COMPILING)
+        _count_windows(plan)  # the helper comes to these last
+        statistics.coherence(_noise(plan))
+        with suppress(subprocess.TimeoutExpired):
+            helper.wait(MAX_WAIT_SECONDS)
+    finally:
+        helper.kill()
+        helper.wait()
+        with suppress(OSError):
+            helper.stdin.close()
+
+
+def _start_helper() -> "subprocess.Popen[bytes] | None":
+    """Return None unless this is the first process to come here since the cache was empty, and has a core to spare."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    marker = first_run_marker()
+    if marker is None or cores < 2 or not sys.executable:
+        return None
+    environment = {
+        **os.environ,
+        "RSSTREAM_CACHE": str(marker.parents[2]),
+        "PYTHONPATH": os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path),
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    try:
+        marker.touch(exist_ok=False)
+        silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return start_python(["-P", "-m", __name__], environment, stdin=subprocess.PIPE, **silent)
+    except OSError:
+        return None
+
+
+def _send_work(helper: "subprocess.Popen[bytes]", choice: DetectorChoice, plan: Plan) -> None:
+    """This waits until the helper has started. It is given no plugin of the user's, so it runs none of their code."""
+    assert helper.stdin is not None
+    is_built_in = _is_built_in(choice.detector) and (choice.covariance is None or _is_built_in(choice.covariance))
+    with suppress(OSError, ValueError):  # it has ended
+        pickle.dump((choice if is_built_in else None, replace(plan, fronts=())), helper.stdin)
+        helper.stdin.flush()
+
+
+def _is_built_in(recipe: Recipe) -> bool:
+    if recipe.python_object or recipe.code is not None:
+        return False
+    return installed(recipe.kind)[recipe.name].module.startswith("rsstream_plugins.")
+
+
+def _noise(plan: Plan) -> np.ndarray:
+    return read_only(white_noise(np.random.default_rng(0), (1, plan.frame_pulses, plan.bins)))
+
+
+def _one_alarm(plan: Plan) -> Scores:
+    p_value = np.where(np.arange(plan.windows)[None] == 0, 0.0, 1.0)
+    return Scores(1 - p_value, np.zeros(p_value.shape), p_value)
+
+
+def _count_windows(plan: Plan) -> None:
+    statistics.count_windows(_one_alarm(plan), np.empty(0, CANDIDATE_ROW), 0, plan, plan.pfa)
+
+
+def _help(choice: DetectorChoice | None, plan: Plan) -> None:
+    """The longest job comes first."""
+    noise = _noise(plan)
+    measure(noise, _one_alarm(plan), plan, plan.pfa, notch=0.0, correlation_bins=1.0)
+    if choice is not None:  # a stream seeks only the alarms, for which a detector may have a kernel of its own
+        wanted = np.arange(plan.windows)[None] == 0
+        Scorer(choice, plan.layout, plan.sizes, plan.auxiliary).score(noise, wanted, p_limit=plan.pfa)
+    statistics.coherence(noise)
+    _count_windows(plan)
+
+
+def _end_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)  # returns once the parent's end of the pipe is closed
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    work = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _help(*work)
+    os._exit(0)  # all is saved, and to free the compiler's objects would take a while
