@@ -22,6 +22,7 @@ import numpy
 from numba.core import codegen, event
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from rsstream.model.notices import Level, Notice, send_notice
 from rsstream.plugin.cache import cache_folder, package_of, source_files, taking_turns
@@ -46,8 +47,8 @@ def compiled(function: Function, *, inner: bool = False, allocates: bool = True)
     `allocates=False` also spares it Numba's counting of references.
     """
     # A wrapper for C lets a kernel be passed as a function pointer, which no built-in one is.
-    is_built_in = str(function.__module__).startswith(("rsstream.", "rsstream_plugins."))
-    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": inner or is_built_in, "_nrt": allocates}
+    no_c_wrapper = inner or _is_built_in(function)
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": no_c_wrapper, "_nrt": allocates}
     if inner:
         return cast(Function, numba.njit(function, no_cpython_wrapper=True, pipeline_class=InnerCompiler, **options))
     kernel = numba.njit(function, nogil=True, pipeline_class=KernelCompiler, **options)
@@ -72,6 +73,11 @@ def inner(function: Function) -> Function:
     return compiled(function, inner=True)
 
 
+def inner_nonallocating(function: Function) -> Function:
+    """Compile a function that only kernels call, and that neither makes nor returns an array."""
+    return compiled(function, inner=True, allocates=False)
+
+
 # In a kernel, `plain_int(2)` keeps Numba from compiling the function that it is passed to anew for that constant.
 plain_int = cast(Callable[[Any], int], numpy.int64)
 
@@ -81,6 +87,10 @@ def first_run_marker() -> Path | None:
     folder = None if numba.config.DISABLE_JIT else _kernel_folder(package_of(Path(__file__)))
     target = (sys.version, numba.__version__, numba.config.CPU_NAME, codegen.get_host_cpu_features())
     return None if folder is None else folder / f"started-{hashlib.sha256(repr(target).encode()).hexdigest()[:16]}"
+
+
+def _is_built_in(function: Callable[..., Any]) -> bool:
+    return str(function.__module__).startswith(("rsstream.", "rsstream_plugins."))
 
 
 def _load_or_compile(numbas_method: Callable[[Any], Any], cache: "_ForgivingCache", signature: Any) -> Any:
@@ -125,7 +135,11 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
     def _load(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            if not _is_built_in(self._py_func):
+                return super().load_overload(signature, context)
+            # That would first import all that Numba can compile, and SciPy's BLAS. These need only its allocator.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:
             self.flush()
             return None

@@ -105,9 +105,18 @@ class _RememberingTypes:
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
         if keywords or isinstance(function, types.Dispatcher):
             return self._context.resolve_function_type(function, arguments, keywords)
-        key = (function, tuple(arguments), self._counts_references)
+        return self._remembered(self._resolve_call, function, *arguments)
+
+    def _resolve_call(self, function: Any, *arguments: Any) -> Any:
+        return self._context.resolve_function_type(function, arguments, {})
+
+    def resolve_setitem(self, target: Any, index: Any, value: Any) -> Any:
+        return self._remembered(self._context.resolve_setitem, target, index, value)
+
+    def _remembered(self, resolve: Any, *question: Any) -> Any:
+        key = (resolve.__name__, *question, self._counts_references)
         if self._signatures.get(key) is None:
-            self._signatures[key] = self._context.resolve_function_type(function, arguments, keywords)
+            self._signatures[key] = resolve(*question)
         return self._signatures[key]
 
 

@@ -5,6 +5,7 @@ detector, and so leaves their kernels in the cache. No result depends on it: wha
 when it is first called, as on one core or with a cache that cannot be written.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -121,6 +122,7 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()
     work = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _help(*work)

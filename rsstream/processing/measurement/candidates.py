@@ -8,14 +8,16 @@
 This works from the samples alone, so it serves any detector. docs/measurement.md explains each step.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rsstream.config.plan import Plan
 from rsstream.model.windows import Scores
-from rsstream.plugin.compiled import compiled, inner
+from rsstream.plugin.compiled import compiled, inner, inner_nonallocating
 from rsstream.processing.findings import CANDIDATE_ROW
-from rsstream.processing.measurement.background import Span, whiten, whitener_around, with_far_stronger_bins
-from rsstream.processing.measurement.echoes import echoes_at
+from rsstream.processing.measurement.background import LONG_FRAME, Span, mark_far_stronger_bins, whiten, whitener_around
+from rsstream.processing.measurement.echoes import ECHO_ROW, echoes_at
 from rsstream.processing.measurement.settings import MeasurementSettings, settings_for
 from rsstream.processing.measurement.tones import MAX_TONES
 
@@ -34,6 +36,13 @@ _ALARM_ROW = np.dtype(
 _NO_ALARM = -1
 
 
+class _WorkSpace(NamedTuple):
+    alarms: np.ndarray  # an _ALARM_ROW for each window that alarms, in order of frame and then of range
+    alarmed: np.ndarray  # (frames, bins) whether each is a cell under test of some alarm
+    excluded: np.ndarray  # (bins,) from training, at a second try
+    echoes: np.ndarray  # the ECHO_ROWs of one seed
+
+
 def measure(
     frames: np.ndarray, scores: Scores, plan: Plan, pfa: float, notch: float, correlation_bins: float
 ) -> np.ndarray:
@@ -47,9 +56,17 @@ def measure(
         return np.empty(0, CANDIDATE_ROW)
     doppler = np.full(scores.p_value.shape, np.nan) if scores.doppler is None else scores.doppler
     settings = settings_for(plan.sizes, pfa, notch, correlation_bins)
+    long_frame = True if frames.shape[1] > LONG_FRAME else None  # Numba does not compile what None rules out
+    work = _WorkSpace(
+        alarms=np.empty(len(alarming), _ALARM_ROW),
+        alarmed=np.zeros((len(frames), frames.shape[2]), bool),
+        excluded=np.empty(frames.shape[2], bool),
+        echoes=np.empty(MAX_TONES, ECHO_ROW),
+    )
     room = np.empty(MAX_TONES * len(alarming), CANDIDATE_ROW)
+    starts = plan.layout.start
     count = _measure_targets(
-        frames, alarming, plan.layout.start, scores.statistic, doppler, scores.p_value, settings, room
+        frames, alarming, starts, scores.statistic, doppler, scores.p_value, settings, long_frame, *work, room
     )
     candidates = room[:count]
     candidates["azimuth_deg"] = candidates["elevation_deg"] = np.nan
@@ -65,39 +82,47 @@ def _measure_targets(
     doppler: np.ndarray,
     p_value: np.ndarray,
     settings: MeasurementSettings,
+    long_frame: bool | None,
+    alarms: np.ndarray,
+    alarmed: np.ndarray,
+    excluded: np.ndarray,
+    echoes: np.ndarray,
     out: np.ndarray,
 ) -> int:
     """Write a CANDIDATE_ROW to `out` for each echo, and return their number.
 
-    The scores are (frames, windows), and `alarming` holds the flat index of each window that alarms.
+    The scores are (frames, windows), and `alarming` holds the flat index of each window that alarms. _WorkSpace
+    describes the other arrays.
     """
     bins = frames.shape[2]
-    alarms = _alarm_rows(alarming, window_starts, statistic, doppler, p_value)
-    alarmed = _alarmed_bins(alarms, len(frames), bins, settings.primary)
+    _fill_alarm_rows(alarming, window_starts, statistic, doppler, p_value, alarms)
+    _mark_alarmed_bins(alarms, settings.primary, alarmed)
     count = 0
     while len(alarms) > 0:
         group = _first_group(alarms, settings.primary)
         alarms = alarms[len(group) :]
-        frame = group[0]["frame"]
+        frame, frame_alarmed = frames[group[0]["frame"]], alarmed[group[0]["frame"]]
         seed = _next_seed(group)
 
         region = _widened(group[0]["first_bin"], group[-1]["first_bin"] + settings.primary, settings.primary, bins)
-        guarded = _widened(group[seed]["first_bin"], group[seed]["first_bin"] + settings.primary, settings.guard, bins)
-        whitener = whitener_around(frames[frame], alarmed[frame], region, guarded, settings.training)
-        whitened = whiten(whitener, frames[frame], region)
+        seed_start = group[seed]["first_bin"]
+        guarded = _widened(seed_start, seed_start + settings.primary, settings.guard, bins)
+        whitener = whitener_around(frame, frame_alarmed, region, guarded, settings.training, long_frame)
+        whitened = whiten(whitener, frame, region)
 
         is_first_try = True
         while seed != _NO_ALARM:
             seed_bin = group[seed]["first_bin"] - region.first
-            echoes = echoes_at(whitener, whitened, seed_bin, group[seed]["doppler"], settings)
-            try_again, is_first_try = is_first_try and len(echoes) == 0, False
+            found = echoes_at(whitener, whitened, seed_bin, group[seed]["doppler"], settings, long_frame, echoes)
+            try_again, is_first_try = is_first_try and found == 0, False
             if try_again:
                 # A robust detector sees past far stronger training cells, as beyond a clutter edge. So must this.
-                excluded = with_far_stronger_bins(alarmed[frame], frames[frame], region)
-                whitener = whitener_around(frames[frame], excluded, region, guarded, settings.training)
-                whitened = whiten(whitener, frames[frame], region)
+                mark_far_stronger_bins(frame, region, frame_alarmed, excluded)
+                whitener = whitener_around(frame, excluded, region, guarded, settings.training, long_frame)
+                whitened = whiten(whitener, frame, region)
                 continue
-            for echo in echoes:
+            for k in range(found):
+                echo = echoes[k]
                 echo_bins = Span(region.first + echo["first_bin"], region.first + echo["last_bin"] + 1)
                 strongest = _explain_alarms(group, echo_bins, settings.primary)
                 if strongest != _NO_ALARM and abs(echo["doppler"]) >= settings.notch:
@@ -108,12 +133,15 @@ def _measure_targets(
     return count
 
 
-@inner
-def _alarm_rows(
-    alarming: np.ndarray, window_starts: np.ndarray, statistic: np.ndarray, doppler: np.ndarray, p_value: np.ndarray
-) -> np.ndarray:
-    """Return an _ALARM_ROW for each window that alarms, in order of frame and then of range."""
-    alarms = np.empty(len(alarming), _ALARM_ROW)
+@inner_nonallocating
+def _fill_alarm_rows(
+    alarming: np.ndarray,
+    window_starts: np.ndarray,
+    statistic: np.ndarray,
+    doppler: np.ndarray,
+    p_value: np.ndarray,
+    alarms: np.ndarray,
+) -> None:
     for k in range(len(alarming)):
         frame, window = divmod(alarming[k], len(window_starts))
         alarm = alarms[k]
@@ -124,17 +152,13 @@ def _alarm_rows(
         alarm["statistic"] = statistic[frame, window]
         alarm["p_value"] = p_value[frame, window]
         alarm["explained"] = False
-    return alarms
 
 
-@inner
-def _alarmed_bins(alarms: np.ndarray, frames: int, bins: int, primary: int) -> np.ndarray:
-    """Return whether each bin is a cell under test of some alarm: (frames, bins)."""
-    alarmed = np.zeros((frames, bins), np.bool_)
+@inner_nonallocating
+def _mark_alarmed_bins(alarms: np.ndarray, primary: int, alarmed: np.ndarray) -> None:
     for alarm in alarms:
         for offset in range(primary):
             alarmed[alarm["frame"], alarm["first_bin"] + offset] = True
-    return alarmed
 
 
 @inner
@@ -153,7 +177,7 @@ def _widened(first: int, end: int, margin: int, bins: int) -> Span:
     return Span(max(first - margin, 0), min(end + margin, bins))
 
 
-@inner
+@inner_nonallocating
 def _next_seed(group: np.ndarray) -> int:
     """Return the index of the strongest alarm that is not yet explained, or _NO_ALARM."""
     seed = _NO_ALARM
@@ -165,7 +189,7 @@ def _next_seed(group: np.ndarray) -> int:
     return seed
 
 
-@inner
+@inner_nonallocating
 def _explain_alarms(group: np.ndarray, echo_bins: Span, primary: int) -> int:
     """Mark the alarms whose windows overlap an echo. Return the index of the strongest of them, or _NO_ALARM."""
     strongest = _NO_ALARM

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rsstream.model.targets import SAME_DOPPLER
-from rsstream.plugin.compiled import inner, plain_int
-from rsstream.processing.measurement.background import LONG_FRAME, Span, canceller_of
+from rsstream.plugin.compiled import inner, inner_nonallocating, plain_int
+from rsstream.processing.measurement.arithmetic import index_of_largest, power_of
+from rsstream.processing.measurement.background import Span, canceller_of
 from rsstream.processing.measurement.extent import extent_along
 from rsstream.processing.measurement.settings import MeasurementSettings
 from rsstream.processing.measurement.tones import (
@@ -56,9 +57,18 @@ class _Fit(NamedTuple):
 
 @inner
 def echoes_at(
-    whitener: np.ndarray, whitened: np.ndarray, seed_bin: int, detector_doppler: float, settings: MeasurementSettings
-) -> np.ndarray:
-    """Return an ECHO_ROW for each echo at the window that starts at `seed_bin`. The detector's Doppler may be NaN."""
+    whitener: np.ndarray,
+    whitened: np.ndarray,
+    seed_bin: int,
+    detector_doppler: float,
+    settings: MeasurementSettings,
+    long_frame: bool | None,
+    echoes: np.ndarray,
+) -> int:
+    """Write an ECHO_ROW for each echo at the window that starts at `seed_bin`, and return their number.
+
+    The detector's Doppler may be NaN.
+    """
     pulses = len(whitener)
     no_others = empty_basis(pulses)
     direction = np.empty(pulses, np.complex128)
@@ -88,12 +98,11 @@ def echoes_at(
     # Measure each distinct tone that is an echo, with the others removed.
     resolution = SAME_DOPPLER / pulses
     # A long frame resolves the spectrum of one body. If no few tones explain it, those that lie close are its parts.
-    is_spread = pulses > LONG_FRAME and clutter > 0
+    is_spread = long_frame is not None and clutter > 0
     if is_spread:
         resolution = SPREAD_DOPPLER
     all_tones = tones
     tones, energies_alone = _distinct_tones(whitener, fitted_bins, tones, resolution, settings.notch)
-    echoes = np.empty(len(tones), ECHO_ROW)
     count = 0
     for tone in range(len(tones)):
         set_direction(whitener, tones[tone], basis_of(whitener, tones, tone), direction)
@@ -106,7 +115,7 @@ def echoes_at(
             if extent.energy < _MIN_ENERGY:
                 continue
             doppler = _wrapped(tones[tone])
-            if is_spread:
+            if long_frame is not None and is_spread:
                 doppler = _mean_doppler(whitener, fitted_bins, all_tones, doppler, settings.notch)
             elif len(tones) < fit.tones and abs(doppler) >= settings.notch:
                 doppler = _spread_echo_doppler(whitener, whitened, extent.centroid, tones[tone], settings)
@@ -118,7 +127,7 @@ def echoes_at(
             echo["residue"] = residue
             echo["doppler"] = doppler
             count += 1
-    return echoes[:count]
+    return count
 
 
 @inner
@@ -146,14 +155,14 @@ def _energy_alone(whitener: np.ndarray, whitened: np.ndarray, doppler: float) ->
     return energy_along(direction, whitened)
 
 
-@inner
+@inner_nonallocating
 def _clutter_left(whitened: np.ndarray, basis: np.ndarray) -> float:
     """Return the energy in each dimension outside the basis, beyond what the estimated interference explains."""
     bins, pulses = whitened.shape
     residue = 0.0
     for row in range(bins):
         for i in range(pulses):
-            residue += whitened[row, i].real ** 2 + whitened[row, i].imag ** 2
+            residue += power_of(whitened[row, i])
     for row in range(len(basis)):
         residue -= energy_along(basis[row], whitened)
     free_dimensions = max(pulses - len(basis), 1)
@@ -172,7 +181,7 @@ def _distinct_tones(
     kept_energies = np.empty(len(tones))
     count = 0
     for _ in range(len(tones)):
-        strongest = int(energies.argmax())
+        strongest = index_of_largest(energies, plain_int(0), len(tones))
         if _is_distinct(tones[strongest], kept[:count], resolution, notch):
             kept[count] = tones[strongest]
             kept_energies[count] = energies[strongest]
@@ -181,7 +190,7 @@ def _distinct_tones(
     return kept[:count], kept_energies[:count]
 
 
-@inner
+@inner_nonallocating
 def _is_distinct(doppler: float, stronger_tones: np.ndarray, resolution: float, notch: float) -> bool:
     for stronger in stronger_tones:
         resolved = abs(_wrapped(doppler - stronger)) >= resolution

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsstream.plugin.compiled import inner, plain_int
+from rsstream.plugin.compiled import inner, inner_nonallocating, plain_int
+from rsstream.processing.measurement.arithmetic import index_of_largest
 from rsstream.processing.measurement.background import Span
 from rsstream.processing.measurement.tones import energy_along
 
@@ -31,7 +32,7 @@ def extent_along(direction: np.ndarray, whitened: np.ndarray, start: Span, max_s
     first_bin = start.first
     last_bin = start.end - 1
     for _ in range(2):  # the first pass may come upon a stronger bin
-        peak = first_bin + int(energy[first_bin : last_bin + 1].argmax())
+        peak = index_of_largest(energy, first_bin, last_bin + 1)
         first_bin = _edge(energy, peak, plain_int(-1), max_step)
         last_bin = _edge(energy, peak, plain_int(1), max_step)
 
@@ -44,7 +45,7 @@ def extent_along(direction: np.ndarray, whitened: np.ndarray, start: Span, max_s
     return Extent(first_bin, last_bin, moment / total, total)
 
 
-@inner
+@inner_nonallocating
 def _edge(energy: np.ndarray, peak: int, step: int, max_step: int) -> int:
     """Return the echo's outermost bin on one side of its peak: the near side for a step of -1, the far side for 1.
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsstream.plugin.compiled import inner, plain_int
+from rsstream.plugin.compiled import inner, inner_nonallocating, plain_int
+from rsstream.processing.measurement.arithmetic import power_of, scaled, times, times_conj
 
 MAX_TONES = 4
 NO_TONE = plain_int(-1)
@@ -35,7 +36,7 @@ class Peak(NamedTuple):
     energy: float
 
 
-@inner
+@inner_nonallocating
 def set_direction(whitener: np.ndarray, doppler: float, basis: np.ndarray, out: np.ndarray) -> None:
     """Set `out` to the unit vector along G p(f) less its parts along the basis, or to zero if too little is left."""
     pulses = len(out)
@@ -43,39 +44,39 @@ def set_direction(whitener: np.ndarray, doppler: float, basis: np.ndarray, out: 
     phasor = 1 + 0j
     for i in range(pulses):  # p(f)
         out[i] = phasor
-        phasor *= rotation
+        phasor = times(phasor, rotation)
 
     whole_power = 0.0
     for i in range(pulses - 1, -1, -1):  # G p(f), from the last element so that it can be done in place
         total = 0j
         for k in range(i + 1):
-            total += whitener[i, k] * out[k]
+            total += times(whitener[i, k], out[k])
         out[i] = total
-        whole_power += total.real**2 + total.imag**2
+        whole_power += power_of(total)
 
     free_power = whole_power
     for row in range(len(basis)):  # Gram-Schmidt
         along = 0j
         for i in range(pulses):
-            along += np.conj(basis[row, i]) * out[i]
-        free_power -= along.real**2 + along.imag**2
+            along += times_conj(out[i], basis[row, i])
+        free_power -= power_of(along)
         for i in range(pulses):
-            out[i] -= along * basis[row, i]
+            out[i] -= times(along, basis[row, i])
 
     scale = 1 / math.sqrt(free_power) if free_power > _MIN_FREE_SHARE * whole_power else 0.0
     for i in range(pulses):
-        out[i] *= scale
+        out[i] = scaled(out[i], scale)
 
 
-@inner
+@inner_nonallocating
 def energy_along(direction: np.ndarray, whitened: np.ndarray) -> float:
     """Sum |u^H y|^2 over the whitened bins."""
     energy = 0.0
     for row in range(len(whitened)):
         along = 0j
         for i in range(len(direction)):
-            along += np.conj(direction[i]) * whitened[row, i]
-        energy += along.real**2 + along.imag**2
+            along += times_conj(whitened[row, i], direction[i])
+        energy += power_of(along)
     return energy
 
 
@@ -189,13 +190,13 @@ def likeliest_doppler(whitener: np.ndarray, canceller: np.ndarray, doppler: floa
     return doppler + (point - middle + 0.5 * (below - above) / curvature) * step
 
 
-@inner
+@inner_nonallocating
 def _power_after(canceller: np.ndarray, direction: np.ndarray) -> float:
     """Return |C u|^2, for a lower triangular C."""
     power = 0.0
     for i in range(len(direction)):
         total = 0j
         for k in range(i + 1):
-            total += canceller[i, k] * direction[k]
-        power += total.real**2 + total.imag**2
+            total += times(canceller[i, k], direction[k])
+        power += power_of(total)
     return power
