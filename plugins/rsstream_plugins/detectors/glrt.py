@@ -19,6 +19,7 @@ from rsstream_plugins.detectors.rice import rice_bound
 from rsstream_plugins.detectors.searching import Searching, form_for_array, min_alarm_odds
 from rsstream_plugins.kernels.detectors.glrt import search_glrt
 from rsstream_plugins.kernels.doppler.plain import plain_peak
+from rsstream_plugins.kernels.screen.plan import score_after_screening
 
 
 class Glrt(Searching, large_blocks=True, cancels_auxiliary=True):
@@ -30,8 +31,12 @@ class Glrt(Searching, large_blocks=True, cancels_auxiliary=True):
     def score(self, windows: Windows) -> Scores:
         bound = rice_bound(windows, self.notch)
         min_odds = min_alarm_odds(bound.min_p_value, windows.p_limit)
-        statistic, doppler, lengths = search_glrt(windows, self.notch, bound.near_threshold, min_odds)
-        return Scores(statistic, doppler, bound.p_value(statistic, lengths))
+
+        def score_exactly(windows: Windows) -> Scores:
+            statistic, doppler, lengths = search_glrt(windows, self.notch, bound.near_threshold, min_odds)
+            return Scores(statistic, doppler, bound.p_value(statistic, lengths))
+
+        return score_after_screening(windows, min_odds, score_exactly)
 
 
 def plain_glrt(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> tuple[float, float]:

@@ -19,6 +19,7 @@ from rsstream_plugins.covariance.sample import plain_scatter
 from rsstream_plugins.detectors.searching import ONE_CHANNEL, Searching, min_alarm_odds
 from rsstream_plugins.kernels.detectors.mrs import search_mrs
 from rsstream_plugins.kernels.doppler.plain import plain_peak, steering
+from rsstream_plugins.kernels.screen.plan import score_after_screening
 
 
 class Mrs(Searching, large_blocks=True, cancels_auxiliary=True):
@@ -32,8 +33,13 @@ class Mrs(Searching, large_blocks=True, cancels_auxiliary=True):
     def score(self, windows: Windows) -> Scores:
         n = windows.rows
         p_value_of = laws.largest_root_tail(n, windows.layout.primary, max(windows.secondary_count, n))
-        statistic, doppler = search_mrs(windows, self.notch, min_alarm_odds(p_value_of, windows.p_limit))
-        return Scores(statistic, doppler, p_value_of(statistic))
+        min_odds = min_alarm_odds(p_value_of, windows.p_limit)
+
+        def score_exactly(windows: Windows) -> Scores:
+            statistic, doppler = search_mrs(windows, self.notch, min_odds)
+            return Scores(statistic, doppler, p_value_of(statistic))
+
+        return score_after_screening(windows, min_odds, score_exactly)
 
 
 def plain_mrs(primary: np.ndarray, scatter: np.ndarray, notch: float = 0.0) -> tuple[float, float]:

@@ -3,6 +3,7 @@
     simd/        number types that hold LANES values, so that one instruction serves LANES windows
     algebra/     Cholesky factors, the largest eigenvalue, and the packed form of a Hermitian matrix
     sums/        scatter matrices and running sums over the bins of a window
+    screen/      the quick test by which a stream rules out most windows
     doppler/     the search for the maximum over Doppler
     detectors/   one kernel for each detector
     covariance/  one kernel for each iterative estimator

@@ -14,9 +14,11 @@ from llvmlite import ir
 from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic, lower_builtin, make_attribute_wrapper, models, register_model, type_callable
 
-LANES = 16
 _FEATURES = numba.config.CPU_FEATURES  # None, unless the user makes Numba target another CPU
 WIDE_REGISTERS = "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES)
+# The inner loops keep two complex sums and their operands in registers. That fits with 16 lanes in AVX-512's 32
+# registers of 8 doubles, and with 8 lanes in AVX2's 16 of 4, or NEON's 32 of 2. No result depends on the number.
+LANES = 16 if WIDE_REGISTERS else 8
 
 Parts = list[Any]  # LLVM vectors: one for a real; the real and the imaginary part for a complex number
 Emitter = Callable[..., Parts]
@@ -42,16 +44,28 @@ class MaskType(types.Type):  # type: ignore[misc]
 class ComplexType(types.Type):  # type: ignore[misc]
     """One complex number for each lane."""
 
+    def __init__(self, part: VectorType) -> None:
+        self.part = part
+        super().__init__(f"complex[{part}]")
+
 
 REAL = VectorType(LANES)
 REAL32 = VectorType(LANES, types.float32)
 MASK = MaskType("mask_lanes")
-COMPLEX = ComplexType("complex_lanes")
+COMPLEX = ComplexType(REAL)
+COMPLEX32 = ComplexType(REAL32)
 register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
-register_model(ComplexType)(lambda manager, kind: models.StructModel(manager, kind, [("real", REAL), ("imag", REAL)]))
+register_model(ComplexType)(
+    lambda manager, kind: models.StructModel(manager, kind, [("real", kind.part), ("imag", kind.part)])
+)
 make_attribute_wrapper(ComplexType, "real", "real")
 make_attribute_wrapper(ComplexType, "imag", "imag")
+
+
+def part_of(kind: Any) -> VectorType:
+    """Return the type of a complex number's real part, or a real's own."""
+    return kind.part if isinstance(kind, ComplexType) else kind
 
 
 def shuffle(builder: Any, one: Any, other: Any, order: list[int]) -> Any:
@@ -69,7 +83,7 @@ def join(builder: Any, parts: Parts) -> Any:
 
 def split(context: Any, builder: Any, kind: Any, value: Any, like: VectorType = REAL) -> Parts:
     """Return the parts of a value. A plain number is repeated to fill a vector of the type `like`."""
-    if kind == COMPLEX:
+    if isinstance(kind, ComplexType):
         return [builder.extract_value(value, 0), builder.extract_value(value, 1)]
     if isinstance(kind, VectorType):
         return [value]
@@ -87,11 +101,14 @@ def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), vectors)
 
 
-def kernel_function(name: str, emit: Emitter, *, arguments: int, result: Any = None) -> Any:
-    """Make a function for kernels to call. Its result has the given type, or that of its widest argument."""
+def kernel_function(name: str, emit: Emitter, *, arguments: int, result: Any = lambda widest: widest) -> Any:
+    """Make a function for kernels to call.
+
+    `result` is the type of its result, or a function that gives it from the type of the widest argument.
+    """
 
     def typed(*kinds: Any) -> Any:
-        result_kind = result or _widest(*kinds)
+        result_kind = result if isinstance(result, types.Type) else result(_widest(*kinds))
         return result_kind(*kinds), _lowering(emit)
 
     # Numba reads the number of arguments from the definition's signature.
@@ -140,11 +157,10 @@ def _compare(symbol: str) -> Emitter:
 
 
 def _widest(*kinds: Any) -> Any:
-    if COMPLEX in kinds:
-        return COMPLEX
-    for kind in kinds:
-        if isinstance(kind, VectorType):
-            return kind
+    for cls in (ComplexType, VectorType):
+        for kind in kinds:
+            if isinstance(kind, cls):
+                return kind
     return REAL
 
 
@@ -152,7 +168,7 @@ def _lowering(emit: Emitter) -> Any:
     """Wrap an emitter in the form that Numba calls."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        like = REAL if COMPLEX in signature.args else _widest(*signature.args)
+        like = part_of(_widest(*signature.args))
         operands = [
             value if kind == MASK else split(context, builder, kind, value, like)
             for kind, value in zip(signature.args, values, strict=True)

@@ -10,26 +10,29 @@ A plain number stands for the same value in every lane. The functions are:
     where(mask, a, b)         a in the lanes of the mask, and b in the others
     minimum, maximum          lane by lane; the first argument if either is NaN
     any_lane(mask)            whether the mask holds in some lane
+    holds_in_lane(mask, k)    whether it holds in lane k
     first_lane(mask)          the number of the first lane in which it holds
     max_of_lanes(x)           the largest value of all the lanes, as a plain number
-    to_float32, to_float64    single precision costs half, and serves for first guesses
+    to_float32, to_float64    single precision costs half, and serves for first guesses and for screening
 """
 
 from typing import Any
 
 from llvmlite import ir
 from numba.core import types
+from numba.extending import intrinsic
 
 from rsstream_plugins.kernels.simd.lowering import (
-    COMPLEX,
     LANES,
     REAL,
     REAL32,
+    ComplexType,
     Emitter,
     Parts,
     call_llvm,
     kernel_function,
     multiply_add,
+    part_of,
     shuffle,
 )
 
@@ -67,6 +70,15 @@ def _any_lane(builder: Any, mask: Any) -> Parts:
     return [builder.icmp_unsigned("!=", bits, bits.type(0))]
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def holds_in_lane(typing_context: Any, mask: Any, lane: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), values[1].type)
+        return builder.trunc(builder.lshr(bits, values[1]), ir.IntType(1))
+
+    return types.boolean(mask, types.int64), emit
+
+
 def _first_lane(builder: Any, mask: Any) -> Parts:
     bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
     return [builder.cttz(bits, ir.IntType(1)(0))]  # counts the trailing zeros
@@ -85,10 +97,10 @@ def _max_of_lanes(builder: Any, parts: Parts) -> Parts:
 
 
 splat = kernel_function("splat", lambda builder, a: a, arguments=1, result=REAL)
-pair = kernel_function("pair", lambda builder, real, imag: [*real, *imag], arguments=2, result=COMPLEX)
-conj = kernel_function("conj", _conj, arguments=1, result=COMPLEX)
-abs2 = kernel_function("abs2", _abs2, arguments=1, result=REAL)
-sqrt = kernel_function("sqrt", _elementwise("sqrt"), arguments=1, result=REAL)
+pair = kernel_function("pair", lambda builder, real, imag: [*real, *imag], arguments=2, result=ComplexType)
+conj = kernel_function("conj", _conj, arguments=1)
+abs2 = kernel_function("abs2", _abs2, arguments=1, result=part_of)
+sqrt = kernel_function("sqrt", _elementwise("sqrt"), arguments=1)
 log = kernel_function("log", _elementwise("log"), arguments=1, result=REAL)
 exp = kernel_function("exp", _elementwise("exp"), arguments=1, result=REAL)
 mac = kernel_function("mac", multiply_add, arguments=3)

@@ -1,6 +1,6 @@
 """Views of an array of doubles as a vector or matrix of SIMD numbers, for use inside kernels.
 
-    view = reals(array, columns)    or complexes, float32s, scalars; the source may be another view
+    view = reals(array, columns)    or complexes, float32s, complex32s, scalars; the source may be a view
     view[k]                         the k-th item: for `reals`, the k-th LANES doubles
     view[i, j]                      the same as view[i * columns + j]
     view + k                        a view that starts k items later
@@ -16,7 +16,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from rsstream_plugins.kernels.simd.lowering import COMPLEX, REAL, REAL32, VectorType, join, split
+from rsstream_plugins.kernels.simd.lowering import (
+    COMPLEX,
+    COMPLEX32,
+    REAL,
+    REAL32,
+    ComplexType,
+    VectorType,
+    join,
+    part_of,
+    split,
+)
 
 View = Any  # for annotations
 
@@ -36,8 +46,8 @@ class ViewType(types.Type):  # type: ignore[misc]
 
     def __init__(self, item: Any) -> None:
         self.item = item
-        self.part = REAL if item == COMPLEX else item
-        self.parts_per_item = 2 if item == COMPLEX else 1
+        self.part = part_of(item)
+        self.parts_per_item = 2 if isinstance(item, ComplexType) else 1
         self.doubles_per_part = self.part.width * self.part.number.bitwidth // _DOUBLE_BITS
         super().__init__(f"view[{item}]")
 
@@ -130,4 +140,5 @@ def view_as(item: Any) -> Any:
 reals = view_as(REAL)
 complexes = view_as(COMPLEX)
 float32s = view_as(REAL32)
+complex32s = view_as(COMPLEX32)
 scalars = view_as(VectorType(1))  # one double at a time, to reach a single lane

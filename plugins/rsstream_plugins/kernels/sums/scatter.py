@@ -61,15 +61,18 @@ class SampleScatter(Packed):
         return self._values
 
 
+def sums_own_scatter(windows: Windows) -> bool:
+    """Whether S is the plain Zs Zs^H. Values that were computed may have been changed, by loading or averaging."""
+    return isinstance(windows.estimate, SampleScatter) and not windows.estimate.is_computed
+
+
 def kernel_input(windows: Windows) -> KernelInput:
     """Return what a detector's kernel needs to get S and Z Z^H of these windows."""
     estimate = windows.estimate
     layout = windows.layout
-    # Computed values may have been changed in place, by loading or averaging, so they must be read.
-    if isinstance(estimate, SampleScatter) and not estimate.is_computed:
-        return estimate.inputs._replace(
-            primary_runs=layout.primary_runs, persymmetric=windows.persymmetric, rows=windows.rows
-        )
+    if sums_own_scatter(windows):
+        own: KernelInput = estimate.inputs
+        return own._replace(primary_runs=layout.primary_runs, persymmetric=windows.persymmetric, rows=windows.rows)
     return KernelInput(
         frames=windows.frames,
         frame=windows.frame,

@@ -1,13 +1,6 @@
 """Sums of z z^H over runs of bins, for every window, at a cost that does not grow with the length of a run.
 
-Nothing is ever subtracted, so one huge echo cannot spoil the windows that do not hold it. Instead, a run is cut at
-a pivot:
-
-    first            pivot            end
-      |-- suffix sum --|-- prefix sum --|
-
-The suffix sums, from each bin up to the pivot, are made once and stored. The prefix sum grows as the window slides.
-When `first` passes the stored sums, the pivot jumps to `end` and they are made afresh.
+Each run is summed in two parts, which neighbouring windows share (see `pivots`).
 
 A kernel calls `start_sums` once and then `group_sums` for each group in turn, so the sums never leave the cache.
 Bins are numbered on from one frame to the next. An index is cast to unsigned where that spares Numba's test for a
@@ -24,7 +17,16 @@ from rsstream_plugins.kernels.simd.decorators import inner_allocating, inner_non
 from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.simd.memory import aligned_floats
 from rsstream_plugins.kernels.simd.views import View, reals
-from rsstream_plugins.kernels.sums.bins import RUN_END, RUN_FIRST
+from rsstream_plugins.kernels.sums.pivots import (
+    CUT_COLUMNS,
+    END,
+    FIRST,
+    PIVOT,
+    PREFIX_END,
+    STARTS_AFRESH,
+    cut_runs,
+    power_of_two_within,
+)
 from rsstream_plugins.kernels.sums.tiles import (
     TILE_HEIGHT,
     TILE_SIZE,
@@ -39,16 +41,12 @@ from rsstream_plugins.kernels.sums.tiles import (
 )
 
 BEYOND_ALL_BINS = 1 << 62
-_MAX_STORED = 1 << 22  # numbers. Only a huge N and K reach it, and their pivots then jump sooner.
+_MAX_STORED = 1 << 20  # numbers for each run. Only a huge N and K reach it, and their pivots are then closer.
 _MIN_RING_SLOTS = 64
 
 # The columns of an extent: the bins [first, end) that are used, and the length of the longest run among them.
 EXTENT_COLUMNS = 3
 FIRST_BIN, END_BIN, LONGEST_RUN = range(EXTENT_COLUMNS)
-
-# The columns of a sliding sum's state: the bins [first, end) that have a stored suffix sum, and the prefix sum's end.
-_STATE_COLUMNS = 3
-_SUFFIX_FIRST, _SUFFIX_END, _PREFIX_END = range(_STATE_COLUMNS)
 
 
 class KernelInput(NamedTuple):
@@ -71,9 +69,10 @@ class SlidingSums(NamedTuple):
     group_extents: np.ndarray  # (groups, EXTENT_COLUMNS)
     ring: np.ndarray  # the latest bins, as `tiles` lays them out
     ring_extent: np.ndarray  # the bins [first, end) copied to it without a gap
-    tiles: np.ndarray  # a result for each lane, then `depth` tiles for each sliding sum: its prefix and its suffixes
-    depth: int
-    state: np.ndarray  # (sliding sums, _STATE_COLUMNS)
+    tiles: np.ndarray  # a result for each lane, then for each sliding sum its prefix and `max_spacing` suffixes
+    max_spacing: int  # of the pivots
+    secondary_cuts: np.ndarray  # (runs, LANES, CUT_COLUMNS) of the latest group
+    primary_cuts: np.ndarray
     matrices: np.ndarray  # the latest group's S and Z Z^H, packed
     cancelling: np.ndarray  # the work space of `cancel_auxiliary`
 
@@ -95,15 +94,16 @@ def start_sums(inputs: KernelInput) -> SlidingSums:
     ring = aligned_floats(slots * tiles_across * 2 * TILE_WIDTH).reshape(slots, tiles_across, 2, TILE_WIDTH)
     ring_extent = np.full(2, -1, np.int64)
 
-    runs = inputs.secondary_runs.shape[1] + inputs.primary_runs.shape[1]
-    sum_count = math.ceil(n / TILE_HEIGHT) * tiles_across * runs
-    max_suffixes = max(_MAX_STORED // (sum_count * TILE_SIZE), LANES)
-    depth = 1 + min(longest_run, max_suffixes)
-    tiles = aligned_floats((LANES + sum_count * depth) * TILE_SIZE)
-    state = np.full((sum_count, _STATE_COLUMNS), -1, np.int64)
+    secondary_cuts = np.full((inputs.secondary_runs.shape[1], LANES, CUT_COLUMNS), -1, np.int64)
+    primary_cuts = np.full((inputs.primary_runs.shape[1], LANES, CUT_COLUMNS), -1, np.int64)
+    sum_count = math.ceil(n / TILE_HEIGHT) * tiles_across * (len(secondary_cuts) + len(primary_cuts))
+    max_spacing = power_of_two_within(min(longest_run, _MAX_STORED // (n * n)), _MAX_STORED)
+    tiles = aligned_floats((LANES + sum_count * (1 + max_spacing)) * TILE_SIZE)
     matrices = aligned_floats(2 * n * n * LANES)
     cancelling = aligned_floats(cancelling_size(n, inputs.rows))
-    return SlidingSums(extents, ring, ring_extent, tiles, depth, state, matrices, cancelling)
+    return SlidingSums(
+        extents, ring, ring_extent, tiles, max_spacing, secondary_cuts, primary_cuts, matrices, cancelling
+    )
 
 
 @inner_allocating
@@ -135,17 +135,21 @@ def group_sums(inputs: KernelInput, sums: SlidingSums, group: int) -> tuple[View
     s = reals(sums.matrices, n)
     zz = s + n * n
     sum_index = 0
-    for runs, target in ((inputs.secondary_runs, s), (inputs.primary_runs, zz)):
-        if runs.shape[1] == 0:
+    for runs, cuts, target in (
+        (inputs.secondary_runs, sums.secondary_cuts, s),
+        (inputs.primary_runs, sums.primary_cuts, zz),
+    ):
+        if len(cuts) == 0:
             continue
+        cut_runs(runs, inputs.frame, inputs.layout_index, inputs.frames.shape[2], group, sums.max_spacing, cuts)
         for top in range(0, n, TILE_HEIGHT):
             for left in range(0, n, TILE_WIDTH):
-                _sum_tile(inputs, runs, sums, group, top, left, sum_index)
+                _sum_tile(sums, cuts, top, left, sum_index)
                 corner = tile_rows(target + (top * n + left), LANES // TILE_WIDTH)
                 height = min(TILE_HEIGHT, n - top)
                 width = min(TILE_WIDTH, n - left)
                 tiles_to_lanes(tile_rows(sums.tiles, TILE_HEIGHT), corner, n, height, width)
-                sum_index += runs.shape[1]
+                sum_index += len(cuts)
     if inputs.persymmetric:
         _average_forward_backward(zz, n)
     if len(inputs.given_scatter) > 0:
@@ -179,55 +183,39 @@ def _average_forward_backward(matrix: View, n: int) -> None:
 
 
 @inner_nonallocating
-def _sum_tile(
-    inputs: KernelInput, runs: np.ndarray, sums: SlidingSums, group: int, top: int, left: int, first_sum: int
-) -> None:
+def _sum_tile(sums: SlidingSums, cuts: np.ndarray, top: int, left: int, first_sum: int) -> None:
     """Sum the tile whose corner is (top, left) for each window of the group, into the start of `sums.tiles`."""
-    bins = inputs.frames.shape[2]
-    last_window = len(inputs.layout_index) - 1
     slot_mask = len(sums.ring) - 1
     slot_size = sums.ring.shape[1] * 2 * TILE_WIDTH
     z_i = tile_columns(sums.ring, slot_size // TILE_HEIGHT) + _offset_in_slot(top) // TILE_HEIGHT
     z_j = tile_rows(sums.ring, slot_size // TILE_WIDTH) + _offset_in_slot(left) // TILE_WIDTH
     results = whole_tiles(sums.tiles, 1)
-    max_suffixes = sums.depth - 1
-    for run in range(runs.shape[1]):
-        sum_index = first_sum + run
-        saved_prefix = results + (LANES + sum_index * sums.depth)
-        suffixes = saved_prefix + 1  # [k] is the sum from suffix_first + k up to the pivot
-        suffix_first = sums.state[sum_index, _SUFFIX_FIRST]
-        suffix_end = sums.state[sum_index, _SUFFIX_END]
-        prefix_end = sums.state[sum_index, _PREFIX_END]
+    for lane in range(LANES):
+        results[lane] = zero_tile()
+    for run in range(len(cuts)):
+        saved_prefix = results + (LANES + (first_sum + run) * (1 + sums.max_spacing))
+        suffixes = saved_prefix + 1  # [k] is the sum of the k bins before the pivot
         prefix = saved_prefix[0]
         for lane in range(LANES):
-            window = np.uint64(min(group * LANES + lane, last_window))
-            frame_start = inputs.frame[window] * bins
-            index = np.uint64(inputs.layout_index[window])
-            first = frame_start + runs[index, np.uint64(run), RUN_FIRST]
-            end = frame_start + runs[index, np.uint64(run), RUN_END]
-            total = results[lane] if run > 0 else zero_tile()
-            if end > first:
-                if first >= suffix_end or first < suffix_first or end < prefix_end:  # the pivot jumps to `end`
-                    suffix_first = first
-                    suffix_end = min(end, first + max_suffixes)
-                    prefix_end = end
-                    prefix = zero_tile()
-                    suffix = zero_tile()
-                    for k in range(end - first - 1, -1, -1):
-                        suffix = add_outer(suffix, z_i, z_j, (first + k) & slot_mask)
-                        suffixes[min(k, max_suffixes - 1)] = suffix
-                # A window mostly slides by one bin. Adding that one outside the loop saves the loop's set-up.
-                if prefix_end < end:
-                    prefix = add_outer(prefix, z_i, z_j, prefix_end & slot_mask)
-                    prefix_end += 1
-                while prefix_end < end:
-                    prefix = add_outer(prefix, z_i, z_j, prefix_end & slot_mask)
-                    prefix_end += 1
-                total += suffixes[first - suffix_first] + prefix
-            results[lane] = total
-        sums.state[sum_index, _SUFFIX_FIRST] = suffix_first
-        sums.state[sum_index, _SUFFIX_END] = suffix_end
-        sums.state[sum_index, _PREFIX_END] = prefix_end
+            pivot = cuts[run, lane, PIVOT]
+            before_pivot = pivot - cuts[run, lane, FIRST]
+            if cuts[run, lane, STARTS_AFRESH]:
+                suffix = zero_tile()
+                suffixes[0] = suffix
+                for k in range(1, before_pivot + 1):
+                    suffix = add_outer(suffix, z_i, z_j, (pivot - k) & slot_mask)
+                    suffixes[k] = suffix
+                prefix = zero_tile()
+            next_bin = cuts[run, lane, PREFIX_END]
+            end = cuts[run, lane, END]
+            # A window mostly slides by one bin. Adding that one outside the loop saves the loop's set-up.
+            if next_bin < end:
+                prefix = add_outer(prefix, z_i, z_j, next_bin & slot_mask)
+                next_bin += 1
+            while next_bin < end:
+                prefix = add_outer(prefix, z_i, z_j, next_bin & slot_mask)
+                next_bin += 1
+            results[lane] += suffixes[before_pivot] + prefix
         saved_prefix[0] = prefix
 
 

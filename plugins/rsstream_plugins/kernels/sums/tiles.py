@@ -22,7 +22,7 @@ from rsstream_plugins.kernels.simd.views import IMAG_PART, REAL_PART, View, scal
 TILE_WIDTH = 8
 TILE_HEIGHT = 8 if WIDE_REGISTERS else 4
 TILE_SIZE = TILE_HEIGHT * TILE_WIDTH
-_BINS_PER_TRANSPOSE = TILE_WIDTH // 2  # each takes a real and an imaginary part
+BINS_PER_TRANSPOSE = TILE_WIDTH // 2  # each takes a real and an imaginary part
 
 _TILE_ROW = VectorType(TILE_WIDTH)
 _TILE = VectorType(TILE_SIZE)
@@ -54,7 +54,7 @@ def zero_tile(typing_context: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _transposed(typing_context: Any, *rows: Any) -> Any:
+def transposed(typing_context: Any, *rows: Any) -> Any:
     """Transpose eight vectors of eight, by swapping blocks of 1, 2 and 4."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -98,7 +98,7 @@ def fill_ring(frames: np.ndarray, first: int, end: int, ring: np.ndarray) -> Non
     next_bin = first
     while next_bin < end:
         available = min(end - next_bin, bins - bin_in_frame)
-        count = _BINS_PER_TRANSPOSE if available >= _BINS_PER_TRANSPOSE else 1
+        count = BINS_PER_TRANSPOSE if available >= BINS_PER_TRANSPOSE else 1
         for tile in range(tiles_across):
             top_row = tile * TILE_WIDTH
             source = doubles + 2 * ((frame * n + top_row) * bins + bin_in_frame)
@@ -129,7 +129,7 @@ def _load_columns(source: View, row_step: int, last_row: int) -> Any:
     def row(k: int) -> Any:
         return tile_rows(source + row_step * min(k, last_row), 1)[0]
 
-    return _transposed(row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7))
+    return transposed(row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7))
 
 
 @inner_nonallocating

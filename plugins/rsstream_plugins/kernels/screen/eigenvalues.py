@@ -1,0 +1,163 @@
+"""The kernel of the screen: is bound * S - Z Z^H surely positive definite? It works in single precision.
+
+P(b) is the sum of y y^H over the whitened bins before b, so the sum over a run is P(end) - P(first). The latest P are
+kept in a ring, each as its lower triangle and then its trace.
+
+The margin. Let u = 2^-24, and let E be the trace of P at the test's last bin. No entry of any sum that the test uses
+exceeds sqrt(P_ii P_jj) there, so a relative error of e in every entry moves no eigenvalue by more than e E. In units
+of u E:
+
+    each bin of a run      3      two roundings in each of two parts; earlier ones are in both P, and cancel
+    rounding y             4      for S, and again for Z Z^H; it includes the whitening's own error
+    combining the runs     12     likewise
+    the factorisation      4 (N + 1) bound    if it succeeds, a matrix this close is positive definite
+
+The sum of these, with the bound as the weight of S, is taken off the diagonal first. So a window is ruled out only if
+it would be in exact arithmetic. NaN and overflow rule out nothing. The sums start afresh when the bins that have gone
+by make up most of E, as after a strong echo.
+"""
+
+import math
+
+import numpy as np
+
+from rsstream import Layout, compiled
+from rsstream_plugins.kernels.algebra import cholesky
+from rsstream_plugins.kernels.screen.strips import EXTENT, LEFT, PRIMARY, RIGHT, Strips
+from rsstream_plugins.kernels.screen.whitening import BINS_PER_READ, estimate_whitener, read_bins, whiten_bins
+from rsstream_plugins.kernels.simd.decorators import inner_nonallocating
+from rsstream_plugins.kernels.simd.lowering import LANES
+from rsstream_plugins.kernels.simd.memory import aligned, pad_to_groups
+from rsstream_plugins.kernels.simd.vectors import Mask, abs2, any_lane, conj, holds_in_lane, mac, pair, to_float32
+from rsstream_plugins.kernels.simd.views import View, complex32s, complexes
+from rsstream_plugins.kernels.sums.bins import RUN_END, RUN_FIRST
+
+_ROUNDING = 2.0**-24
+_SPARE_MARGIN = 1.5  # for the products of two errors, and the rounding of the margin and of E
+_UNDERFLOW_MARGIN = 1e-30
+_MAX_PAST_POWER = 8.0  # times that of a test's own bins
+
+
+def ring_slots(widest_test: int) -> int:
+    """Return how many P must be kept. Bins are added BINS_PER_READ at a time."""
+    return BINS_PER_READ * (math.ceil(widest_test / BINS_PER_READ) + 2)
+
+
+def mark_possible_alarms(frames: np.ndarray, layout: Layout, strips: Strips, bound: float, marks: np.ndarray) -> None:
+    """In `marks`, (frames, windows), set those of the strips' windows that may have an eigenvalue of `bound` or more."""
+    _, n, bins = frames.shape
+    primary_bins = int(np.diff(strips.tests[:, PRIMARY]).max())
+    roundings = bound * (3 * layout.secondary + 16 + 4 * (n + 1)) + 3 * primary_bins + 16
+    slots = ring_slots(strips.widest_test)
+    _screen(
+        frames,
+        pad_to_groups(strips.frame * n * bins + strips.first_bin).reshape(-1, LANES),
+        pad_to_groups(strips.frame * marks.shape[1] + strips.first_window).reshape(-1, LANES),
+        strips,
+        bound,
+        _SPARE_MARGIN * roundings * _ROUNDING,
+        np.arange(-1, strips.bins + BINS_PER_READ) % slots,
+        aligned(slots, n * (n + 1) // 2 + 1, LANES),  # a complex number in single precision is as large as a double
+        aligned(2 * n + 3 * BINS_PER_READ, n, 2, LANES),
+        marks.reshape(-1),
+    )
+
+
+@compiled
+def _screen(
+    frames: np.ndarray,
+    strip_starts: np.ndarray,  # (groups, LANES) flat indices of `frames`
+    first_marks: np.ndarray,  # (groups, LANES) and of `marks`
+    strips: Strips,
+    bound: float,
+    margin: float,
+    slot_of: np.ndarray,  # [b] is where the ring holds P(b)
+    ring: np.ndarray,
+    work: np.ndarray,
+    marks: np.ndarray,
+) -> None:
+    n = frames.shape[1]
+    slots, entries, _ = ring.shape
+    trace = entries - 1
+    sums = complex32s(ring, entries)
+    whitener = complexes(work, n)
+    bins = whitener + n * n  # with room for a read that is moved back from the strip's end
+    whitened = complex32s(bins + 2 * BINS_PER_READ * n, n)
+    matrix = whitened + BINS_PER_READ * n
+    tests = strips.tests
+
+    for group in range(len(strip_starts)):
+        starts = strip_starts[group]
+        estimate_whitener(frames, starts, strips.bins, bins, whitener)
+        starts_afresh = True
+        summed_first = summed_end = 0
+        for test in range(len(tests)):
+            first = tests[test, EXTENT, RUN_FIRST]
+            end = tests[test, EXTENT, RUN_END]
+            if starts_afresh or not max(summed_first, summed_end - slots + 1) <= first <= summed_end:
+                summed_first = summed_end = first - first % BINS_PER_READ
+                for k in range(entries):
+                    sums[slot_of[summed_end], k] = pair(to_float32(0.0), 0.0)
+            while summed_end < end:
+                read_at = min(summed_end, strips.bins - BINS_PER_READ)
+                read_bins(frames, starts, read_at, bins)
+                whiten_bins(whitener, bins + (summed_end - read_at) * n, whitened, n)
+                _add_bins(whitened, sums + slot_of[summed_end] * entries, sums + slot_of[summed_end + 1] * entries, n)
+                summed_end += BINS_PER_READ
+
+            power = sums[slot_of[end], trace].real
+            past_power = sums[slot_of[first], trace].real
+            starts_afresh = any_lane(past_power > _MAX_PAST_POWER * (power - past_power))
+            _fill_matrix(sums, slot_of, tests[test], bound, matrix, n)
+            is_possible = ~_is_positive_definite(matrix, margin * power + _UNDERFLOW_MARGIN, n)
+            if any_lane(is_possible):
+                first_window = test * strips.windows_per_test
+                end_window = min(first_window + strips.windows_per_test, strips.windows)
+                for lane in range(LANES):
+                    for window in range(first_window, end_window):
+                        marks[first_marks[group, lane] + window] |= holds_in_lane(is_possible, lane)
+
+
+@inner_nonallocating
+def _add_bins(bins: View, before: View, after: View, n: int) -> None:
+    """From the P `before` these bins, make the P `after` each."""
+    entry = 0
+    power = before[n * (n + 1) // 2].real
+    for i in range(n):
+        for j in range(i + 1):
+            total = before[entry]
+            for k in range(BINS_PER_READ):
+                total = mac(total, bins[k, i], conj(bins[k, j]))
+                after[k, entry] = total
+            entry += 1
+    for k in range(BINS_PER_READ):
+        bin_power = to_float32(0.0)
+        for i in range(n):
+            bin_power += abs2(bins[k, i])
+        power += bin_power
+        after[k, entry] = pair(power, 0.0)
+
+
+@inner_nonallocating
+def _fill_matrix(sums: View, slot_of: np.ndarray, runs: np.ndarray, bound: float, out: View, n: int) -> None:
+    """Set the lower triangle of `out` to bound * S - Z Z^H."""
+    primary_first, primary_end = slot_of[runs[PRIMARY, RUN_FIRST]], slot_of[runs[PRIMARY, RUN_END]]
+    left_first, left_end = slot_of[runs[LEFT, RUN_FIRST]], slot_of[runs[LEFT, RUN_END]]
+    right_first, right_end = slot_of[runs[RIGHT, RUN_FIRST]], slot_of[runs[RIGHT, RUN_END]]
+    entry = 0
+    for i in range(n):
+        for j in range(i + 1):
+            left = sums[left_end, entry] - sums[left_first, entry]
+            right = sums[right_end, entry] - sums[right_first, entry]
+            minus_primary = sums[primary_first, entry] - sums[primary_end, entry]
+            out[i, j] = mac(minus_primary, left + right, bound)
+            entry += 1
+
+
+@inner_nonallocating
+def _is_positive_definite(matrix: View, margin: View, n: int) -> Mask:
+    """Whether it is so with the margin taken off its diagonal. The matrix is overwritten."""
+    for i in range(n):
+        matrix[i, i] = pair(matrix[i, i].real - margin, 0.0)
+    cholesky.factorise(matrix, n)
+    return matrix[n - 1, n - 1].real > 0.0  # a pivot that fails makes all the later ones NaN
