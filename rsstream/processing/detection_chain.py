@@ -125,7 +125,7 @@ class PulseChain(DetectionChain):
         with_echo = noise.copy()
         with_echo[0, ::2, plan.layout.start[0]] += 30
         first_window = np.arange(plan.windows)[None] == 0
-        scorer.score(with_echo, first_window)
+        self.detector.score(with_echo, pfa=plan.pfa, wanted=first_window)
 
         p_value = np.where(first_window, 0.0, 1.0)
         one_alarm = Scores(1 - p_value, np.zeros(p_value.shape), p_value)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rsstream.model.layout import Layout
 from rsstream.model.windows import read_only
-from rsstream.plugin.compiled import compiled, inner
+from rsstream.plugin.compiled import compiled
 
 HUGE = 1e100  # beyond this, sums of squares come close to overflowing
 _MAX_BLANK_SHARE = 1 / 32  # of a window's secondary bins; more would make the noise look weaker than it is
@@ -36,41 +36,23 @@ def screen(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray |
 
 def has_no_fault(frames: np.ndarray) -> bool:
     """Whether (frames, N, bins) has no bad bin, blank bin or dead pulse: the usual case, found fast."""
-    return _check_samples(read_only(frames.view(float)))
+    if _count_bad_numbers(read_only(frames.view(float).reshape(-1))):
+        return False
+    # A blank bin has a zero in the first pulse, and a dead pulse in the first bin. The odd zero is no fault.
+    return _has_no_empty_column(frames) and _has_no_empty_column(frames.swapaxes(1, 2))
 
 
 @compiled
-def _check_samples(parts: np.ndarray) -> bool:
-    """Take (frames, N, I and Q of each bin)."""
-    faults = 0
-    for frame in parts:
-        for pulse in range(len(frame)):
-            row = frame[pulse]
-            faults += _is_all_zero(row)
-            for k in range(len(row)):
-                faults += not abs(row[k]) < HUGE
-        # A blank bin has a zero in the first pulse. Integer samples hold the odd zero, which is no fault.
-        first_pulse = frame[0]
-        zeros = 0
-        for k in range(len(first_pulse)):
-            zeros += first_pulse[k] == 0
-        if zeros:
-            for k in range(0, len(first_pulse), 2):
-                faults += _is_blank(frame, k)
-    return faults == 0
+def _count_bad_numbers(numbers: np.ndarray) -> int:
+    count = 0
+    for k in range(len(numbers)):
+        count += not abs(numbers[k]) < HUGE
+    return count
 
 
-@inner
-def _is_all_zero(row: np.ndarray) -> bool:
-    k = 0
-    while k < len(row) and row[k] == 0:
-        k += 1
-    return k == len(row)
-
-
-@inner
-def _is_blank(frame: np.ndarray, column: int) -> bool:
-    pulse = 0
-    while pulse < len(frame) and frame[pulse, column] == 0 and frame[pulse, column + 1] == 0:
-        pulse += 1
-    return pulse == len(frame)
+def _has_no_empty_column(frames: np.ndarray) -> bool:
+    first_rows = frames[:, 0]
+    if first_rows.all():
+        return True
+    frame, column = np.nonzero(first_rows == 0)
+    return bool(frames[frame, :, column].any(axis=1).all())

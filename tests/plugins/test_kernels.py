@@ -28,6 +28,7 @@ from rsstream_plugins.kernels.detectors import anmf, cell_ratios, os_glrt, searc
 from rsstream_plugins.kernels.detectors.cell_ratios import GREATEST, MEAN, SMALLEST
 from rsstream_plugins.kernels.detectors.curve_length import curve_lengths
 from rsstream_plugins.kernels.simd.memory import aligned
+from rsstream_plugins.windows.sliding import Sliding
 from signals import clutter, coloured, cut, echo, noise
 
 
@@ -114,7 +115,7 @@ def test_the_compile_cache_sees_every_file_of_compiled_code():
     unseen = {
         path.name for path in folder.rglob("*.py") if not re.search("@compiled|@inner|numba", path.read_text("utf-8"))
     }
-    assert unseen == {"__init__.py", "plain.py"}
+    assert unseen == {"__init__.py", "plain.py", "plan.py", "strips.py"}  # which hold no compiled code
 
 
 def test_amf_keeps_its_peak_in_100_db_of_clutter():
@@ -149,11 +150,23 @@ def test_sample_is_the_sum_over_any_layout(pulses):
     np.testing.assert_allclose(windows.scatter, [gram(frame[:, row]) for frame in frames for row in bins], atol=1e-12)
 
 
+@pytest.mark.parametrize("secondary", [37, 128])
+def test_a_sum_is_rounded_the_same_whichever_windows_come_with_it(secondary):
+    frames, layout = (
+        noise(0, 3, 5, 300),
+        Sliding().layout(300, Sizes(pulses=5, primary=6, secondary=secondary, guard=2)),
+    )
+    windows = Windows(frames, layout, np.repeat([0, 1, 2], 295), np.tile(np.arange(295), 3), Sample().estimate)
+    chosen = np.flatnonzero(np.random.default_rng(0).random(len(windows)) < 0.1)
+    assert np.array_equal(windows[chosen].scatter, windows.scatter[chosen])
+    np.testing.assert_allclose(windows.scatter, gram(windows.secondary), atol=1e-11)
+
+
 def test_sample_where_the_stored_sums_are_capped():
     frames, start = noise(0, 1, 128, 700), np.arange(300)
     layout = Layout(start, 1, start[:, None, None] + np.array([[1, 400]]))
     windows = Windows(frames, layout, 0 * start, start, Sample().estimate)
-    for window in (0, 255, 256, 299):
+    for window in (0, 63, 64, 299):
         np.testing.assert_allclose(windows.scatter[window], gram(frames[0, :, window + 1 : window + 400]), atol=1e-10)
 
 

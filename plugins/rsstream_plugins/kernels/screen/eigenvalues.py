@@ -24,11 +24,17 @@ import numpy as np
 from rsstream import Layout, compiled
 from rsstream_plugins.kernels.algebra import cholesky
 from rsstream_plugins.kernels.screen.strips import EXTENT, LEFT, PRIMARY, RIGHT, Strips
-from rsstream_plugins.kernels.screen.whitening import BINS_PER_READ, estimate_whitener, read_bins, whiten_bins
+from rsstream_plugins.kernels.screen.whitening import (
+    BINS_PER_READ,
+    BINS_PER_STEP,
+    estimate_whitener,
+    read_bins,
+    whiten_bins,
+)
 from rsstream_plugins.kernels.simd.decorators import inner_nonallocating
 from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.simd.memory import aligned, pad_to_groups
-from rsstream_plugins.kernels.simd.vectors import Mask, abs2, any_lane, conj, holds_in_lane, mac, pair, to_float32
+from rsstream_plugins.kernels.simd.vectors import Mask, Real, abs2, any_lane, conj, holds_in_lane, mac, pair, to_float32
 from rsstream_plugins.kernels.simd.views import View, complex32s, complexes
 from rsstream_plugins.kernels.sums.bins import RUN_END, RUN_FIRST
 
@@ -39,14 +45,14 @@ _MAX_PAST_POWER = 8.0  # times that of a test's own bins
 
 
 def ring_slots(widest_test: int) -> int:
-    """Return how many P must be kept. Bins are added BINS_PER_READ at a time."""
-    return BINS_PER_READ * (math.ceil(widest_test / BINS_PER_READ) + 2)
+    """Return how many P must be kept. Bins are added BINS_PER_STEP at a time."""
+    return BINS_PER_STEP * (math.ceil(widest_test / BINS_PER_STEP) + 2)
 
 
 def mark_possible_alarms(frames: np.ndarray, layout: Layout, strips: Strips, bound: float, marks: np.ndarray) -> None:
-    """In `marks`, (frames, windows), set those of the strips' windows that may have an eigenvalue of `bound` or more."""
+    """In `marks`, (frames, windows), set the strips' windows that may have an eigenvalue of `bound` or more."""
     _, n, bins = frames.shape
-    primary_bins = int(np.diff(strips.tests[:, PRIMARY]).max())
+    primary_bins = int(np.diff(strips.shared_tests[:, PRIMARY]).max())
     roundings = bound * (3 * layout.secondary + 16 + 4 * (n + 1)) + 3 * primary_bins + 16
     slots = ring_slots(strips.widest_test)
     _screen(
@@ -56,9 +62,9 @@ def mark_possible_alarms(frames: np.ndarray, layout: Layout, strips: Strips, bou
         strips,
         bound,
         _SPARE_MARGIN * roundings * _ROUNDING,
-        np.arange(-1, strips.bins + BINS_PER_READ) % slots,
+        np.arange(-1, strips.bins + BINS_PER_STEP) % slots,
         aligned(slots, n * (n + 1) // 2 + 1, LANES),  # a complex number in single precision is as large as a double
-        aligned(2 * n + 3 * BINS_PER_READ, n, 2, LANES),
+        aligned(2 * n + BINS_PER_READ + 2 * BINS_PER_STEP, n, 2, LANES),
         marks.reshape(-1),
     )
 
@@ -81,41 +87,45 @@ def _screen(
     trace = entries - 1
     sums = complex32s(ring, entries)
     whitener = complexes(work, n)
-    bins = whitener + n * n  # with room for a read that is moved back from the strip's end
-    whitened = complex32s(bins + 2 * BINS_PER_READ * n, n)
-    matrix = whitened + BINS_PER_READ * n
-    tests = strips.tests
+    bins = whitener + n * n  # with room for a step that runs past the strip's end, whose last sums are not used
+    whitened = complex32s(bins + (BINS_PER_READ + BINS_PER_STEP) * n, n)
+    matrix = whitened + BINS_PER_STEP * n
+    tests = strips.shared_tests
 
     for group in range(len(strip_starts)):
         starts = strip_starts[group]
         estimate_whitener(frames, starts, strips.bins, bins, whitener)
         starts_afresh = True
         summed_first = summed_end = 0
+        read_first = -BINS_PER_READ
         for test in range(len(tests)):
             first = tests[test, EXTENT, RUN_FIRST]
             end = tests[test, EXTENT, RUN_END]
             if starts_afresh or not max(summed_first, summed_end - slots + 1) <= first <= summed_end:
-                summed_first = summed_end = first - first % BINS_PER_READ
+                summed_first = summed_end = first - first % BINS_PER_STEP
                 for k in range(entries):
                     sums[slot_of[summed_end], k] = pair(to_float32(0.0), 0.0)
             while summed_end < end:
-                read_at = min(summed_end, strips.bins - BINS_PER_READ)
-                read_bins(frames, starts, read_at, bins)
-                whiten_bins(whitener, bins + (summed_end - read_at) * n, whitened, n)
+                if not read_first <= summed_end <= read_first + BINS_PER_READ - BINS_PER_STEP:
+                    read_first = min(summed_end, strips.bins - BINS_PER_READ)
+                    read_bins(frames, starts, read_first, bins)
+                whiten_bins(whitener, bins + (summed_end - read_first) * n, whitened, n)
                 _add_bins(whitened, sums + slot_of[summed_end] * entries, sums + slot_of[summed_end + 1] * entries, n)
-                summed_end += BINS_PER_READ
+                summed_end += BINS_PER_STEP
 
             power = sums[slot_of[end], trace].real
             past_power = sums[slot_of[first], trace].real
             starts_afresh = any_lane(past_power > _MAX_PAST_POWER * (power - past_power))
-            _fill_matrix(sums, slot_of, tests[test], bound, matrix, n)
-            is_possible = ~_is_positive_definite(matrix, margin * power + _UNDERFLOW_MARGIN, n)
-            if any_lane(is_possible):
-                first_window = test * strips.windows_per_test
-                end_window = min(first_window + strips.windows_per_test, strips.windows)
-                for lane in range(LANES):
-                    for window in range(first_window, end_window):
-                        marks[first_marks[group, lane] + window] |= holds_in_lane(is_possible, lane)
+            lowering = margin * power + _UNDERFLOW_MARGIN
+            first_window = test * strips.windows_per_test
+            end_window = min(first_window + strips.windows_per_test, len(strips.own_tests))
+            is_shared = end_window - first_window > 1
+            if is_shared and not any_lane(_may_reach(sums, slot_of, tests[test], bound, lowering, matrix, n)):
+                continue
+            for window in range(first_window, end_window):
+                may_reach = _may_reach(sums, slot_of, strips.own_tests[window], bound, lowering, matrix, n)
+                for lane in range(LANES if any_lane(may_reach) else 0):
+                    marks[first_marks[group, lane] + window] |= holds_in_lane(may_reach, lane)
 
 
 @inner_nonallocating
@@ -126,11 +136,11 @@ def _add_bins(bins: View, before: View, after: View, n: int) -> None:
     for i in range(n):
         for j in range(i + 1):
             total = before[entry]
-            for k in range(BINS_PER_READ):
+            for k in range(BINS_PER_STEP):
                 total = mac(total, bins[k, i], conj(bins[k, j]))
                 after[k, entry] = total
             entry += 1
-    for k in range(BINS_PER_READ):
+    for k in range(BINS_PER_STEP):
         bin_power = to_float32(0.0)
         for i in range(n):
             bin_power += abs2(bins[k, i])
@@ -139,8 +149,10 @@ def _add_bins(bins: View, before: View, after: View, n: int) -> None:
 
 
 @inner_nonallocating
-def _fill_matrix(sums: View, slot_of: np.ndarray, runs: np.ndarray, bound: float, out: View, n: int) -> None:
-    """Set the lower triangle of `out` to bound * S - Z Z^H."""
+def _may_reach(
+    sums: View, slot_of: np.ndarray, runs: np.ndarray, bound: float, lowering: Real, out: View, n: int
+) -> Mask:
+    """Return the lanes in which bound * S - Z Z^H, with its diagonal lowered, has no factor. `out` is work space."""
     primary_first, primary_end = slot_of[runs[PRIMARY, RUN_FIRST]], slot_of[runs[PRIMARY, RUN_END]]
     left_first, left_end = slot_of[runs[LEFT, RUN_FIRST]], slot_of[runs[LEFT, RUN_END]]
     right_first, right_end = slot_of[runs[RIGHT, RUN_FIRST]], slot_of[runs[RIGHT, RUN_END]]
@@ -152,12 +164,6 @@ def _fill_matrix(sums: View, slot_of: np.ndarray, runs: np.ndarray, bound: float
             minus_primary = sums[primary_first, entry] - sums[primary_end, entry]
             out[i, j] = mac(minus_primary, left + right, bound)
             entry += 1
-
-
-@inner_nonallocating
-def _is_positive_definite(matrix: View, margin: View, n: int) -> Mask:
-    """Whether it is so with the margin taken off its diagonal. The matrix is overwritten."""
-    for i in range(n):
-        matrix[i, i] = pair(matrix[i, i].real - margin, 0.0)
-    cholesky.factorise(matrix, n)
-    return matrix[n - 1, n - 1].real > 0.0  # a pivot that fails makes all the later ones NaN
+        out[i, i] = pair(out[i, i].real - lowering, 0.0)
+    cholesky.factorise(out, n)
+    return ~(out[n - 1, n - 1].real > 0.0)  # a pivot that fails makes all the later ones NaN

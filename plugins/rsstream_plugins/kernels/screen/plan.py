@@ -9,9 +9,9 @@ from rsstream import Layout, Scores, Windows, laws
 from rsstream_plugins.kernels.screen.eigenvalues import mark_possible_alarms, ring_slots
 from rsstream_plugins.kernels.screen.strips import strips_of
 from rsstream_plugins.kernels.screen.whitening import BINS_PER_READ
+from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.sums.scatter import sums_own_scatter
 
-_TEST_COST = 0.05  # of one test, over that of one window's exact statistic
 _MAX_SHARE_LEFT = 0.5  # of the windows of noise. Long snapshots leave more: their largest eigenvalue is a loose bound.
 _MIN_SHARE_WANTED = 0.25  # of the windows that the strips would cover
 _MAX_RING_ENTRIES = 1 << 19
@@ -66,8 +66,8 @@ def _windows_per_test(layout: Layout, n: int, min_odds: float) -> int | None:
             return 1.0
         return float(laws.largest_root_tail(n, primary, secondary)(min_odds / (1 + min_odds)))
 
-    left_by_one = share_left(layout.primary, layout.secondary)
-    if left_by_one > _MAX_SHARE_LEFT:
+    if share_left(layout.primary, layout.secondary) > _MAX_SHARE_LEFT:
         return None
     left_by_two = share_left(layout.primary + stride, layout.secondary - 2 * stride)
-    return 2 if _TEST_COST / 2 + left_by_two < _TEST_COST + left_by_one else 1
+    passes_in_all_lanes = (1 - left_by_two) ** LANES  # it then saves a test, and otherwise costs one
+    return 2 if passes_in_all_lanes > 0.5 else 1

@@ -4,7 +4,8 @@ The lanes move in step, so their strips must be laid out alike. The same windows
 parts of one frame in which the windows merely slide, which fill the lanes when there are few frames.
 
 Adjacent windows may share a test. It takes every bin that is primary in any of them, and only the bins that are
-secondary in all. That can only raise the largest eigenvalue, so what it rules out, it rules out for each.
+secondary in all. That can only raise the largest eigenvalue, so what it rules out, it rules out for each. Where it
+fails, each window has a test of its own.
 """
 
 import functools
@@ -17,7 +18,7 @@ from rsstream import Layout
 from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.sums.bins import RUN_END, RUN_FIRST
 
-# The runs of bins that make up a test. The extent holds the other three.
+# The runs of bins that make up a test. The extent holds the other three, and all the bins of the test's windows.
 TEST_RUNS = 4
 PRIMARY, LEFT, RIGHT, EXTENT = range(TEST_RUNS)
 
@@ -30,9 +31,9 @@ class Strips(NamedTuple):
     frame: np.ndarray  # (strips,) the frame of each
     first_bin: np.ndarray  # (strips,)
     first_window: np.ndarray  # (strips,) in the layout
-    tests: np.ndarray  # (tests, TEST_RUNS, 2), in bins from a strip's first
-    windows_per_test: int  # the last test may have fewer
-    windows: int  # in each strip
+    own_tests: np.ndarray  # (windows, TEST_RUNS, 2), in bins from a strip's first
+    shared_tests: np.ndarray  # (tests, TEST_RUNS, 2)
+    windows_per_test: int  # of those that are shared; the last may have fewer
     bins: int  # in each strip
     widest_test: int  # in bins
 
@@ -50,7 +51,9 @@ def strips_of(layout: Layout, frames: int, windows: range, windows_per_test: int
 
 
 def _cost(cover: list[Strips]) -> int:
-    return sum(math.ceil(len(one.frame) / LANES) * (one.bins + _LANE_BINS_PER_TEST * len(one.tests)) for one in cover)
+    return sum(
+        math.ceil(len(one.frame) / LANES) * (one.bins + _LANE_BINS_PER_TEST * len(one.shared_tests)) for one in cover
+    )
 
 
 def _longest_slide(layout: Layout, windows: range) -> range:
@@ -70,35 +73,40 @@ def _alike_strips(layout: Layout, frames: int, windows: range, parts: int, windo
     """Cut these windows of each frame into parts of one length. The last may overlap the one before."""
     length = math.ceil(len(windows) / parts)
     first_window = np.minimum(windows.start + length * np.arange(parts), windows.stop - length)
-    tests = _tests(layout, windows[:length], windows_per_test)
-    first_bin = tests[:, EXTENT, RUN_FIRST].min()
-    tests -= first_bin
+    own_tests = _own_tests(layout, windows[:length])
+    first_bin = own_tests[:, EXTENT, RUN_FIRST].min()
+    own_tests -= first_bin
+    shared_tests = _shared_tests(own_tests, windows_per_test)
     return Strips(
         frame=np.repeat(np.arange(frames), parts),
         first_bin=np.tile(first_bin + layout.start[first_window] - layout.start[windows.start], frames),
         first_window=np.tile(first_window, frames),
-        tests=tests,
+        own_tests=own_tests,
+        shared_tests=shared_tests,
         windows_per_test=windows_per_test,
-        windows=length,
-        bins=int(tests[:, EXTENT, RUN_END].max()),
-        widest_test=int(np.diff(tests[:, EXTENT]).max()),
+        bins=int(own_tests[:, EXTENT, RUN_END].max()),
+        widest_test=int(np.diff(shared_tests[:, EXTENT]).max()),
     )
 
 
-def _tests(layout: Layout, windows: range, windows_per_test: int) -> np.ndarray:
-    """Return (tests, TEST_RUNS, 2), for a layout with one or two runs of secondary bins."""
-    sharing = np.arange(0, len(windows), windows_per_test)
-    start = layout.start[windows]
-    primary_first = np.minimum.reduceat(start, sharing)
-    primary_end = np.maximum.reduceat(start, sharing) + layout.primary
-    first = np.maximum.reduceat(layout.runs[windows, :, RUN_FIRST], sharing)
-    end = np.minimum.reduceat(layout.runs[windows, :, RUN_END], sharing)
-    secondary = np.stack([first, end], axis=-1)
-
-    tests = np.empty((len(sharing), TEST_RUNS, 2), np.int64)
-    tests[...] = primary_first[:, None, None]  # an empty run, until it is filled in
-    tests[:, PRIMARY, RUN_END] = primary_end
-    np.copyto(tests[:, LEFT : LEFT + secondary.shape[1]], secondary, where=(end > first)[..., None])
+def _own_tests(layout: Layout, windows: range) -> np.ndarray:
+    """Return (windows, TEST_RUNS, 2), for a layout with one or two runs of secondary bins."""
+    start, secondary = layout.start[windows], layout.runs[windows]
+    tests = np.empty((len(windows), TEST_RUNS, 2), np.int64)
+    tests[...] = start[:, None, None]  # an empty run, until it is filled in
+    tests[:, PRIMARY, RUN_END] += layout.primary
+    np.copyto(tests[:, LEFT : LEFT + secondary.shape[1]], secondary, where=np.diff(secondary) > 0)
     tests[:, EXTENT, RUN_FIRST] = tests[..., RUN_FIRST].min(axis=1)
     tests[:, EXTENT, RUN_END] = tests[..., RUN_END].max(axis=1)
+    return tests
+
+
+def _shared_tests(own_tests: np.ndarray, windows_per_test: int) -> np.ndarray:
+    first_windows = np.arange(0, len(own_tests), windows_per_test)
+    lowest = np.minimum.reduceat(own_tests, first_windows)
+    highest = np.maximum.reduceat(own_tests, first_windows)
+    tests = np.stack([lowest[..., RUN_FIRST], highest[..., RUN_END]], axis=-1)  # bins that any window has
+    for run in (LEFT, RIGHT):  # bins that all have
+        tests[:, run, RUN_FIRST] = highest[:, run, RUN_FIRST]
+        tests[:, run, RUN_END] = np.maximum(lowest[:, run, RUN_END], highest[:, run, RUN_FIRST])
     return tests

@@ -17,9 +17,11 @@ from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.sums.bins import RUN_END, RUN_FIRST
 
 # The columns of a cut. Bins are numbered on from one frame to the next.
-CUT_COLUMNS = 5
-FIRST, PIVOT, END, PREFIX_END, STARTS_AFRESH = range(CUT_COLUMNS)
-# PREFIX_END is how far the window before has taken the prefix sum. Where a cut STARTS_AFRESH, it has nothing to go on.
+CUT_COLUMNS = 6
+FIRST, PIVOT, END = range(3)
+STARTS_AFRESH = 3  # whether the sums of the window before are of no use
+PREFIX_END = 4  # how far that window has taken the prefix sum
+SHORTEST_SUFFIX = 5  # in bins, that this window or a later one needs of the same suffix sums
 
 
 @inner_nonallocating
@@ -65,3 +67,9 @@ def cut_runs(
             cuts[run, lane, PREFIX_END] = pivot if starts_afresh else end_before
             cuts[run, lane, STARTS_AFRESH] = starts_afresh
             first_before, pivot_before, end_before = first, pivot, end
+
+        shortest = 0  # the next group may need any
+        for lane in range(LANES - 1, -1, -1):
+            cuts[run, lane, SHORTEST_SUFFIX] = shortest
+            if cuts[run, lane, STARTS_AFRESH] and lane > 0:
+                shortest = cuts[run, lane - 1, PIVOT] - cuts[run, lane - 1, FIRST]

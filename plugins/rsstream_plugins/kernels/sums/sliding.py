@@ -23,6 +23,7 @@ from rsstream_plugins.kernels.sums.pivots import (
     FIRST,
     PIVOT,
     PREFIX_END,
+    SHORTEST_SUFFIX,
     STARTS_AFRESH,
     cut_runs,
     power_of_two_within,
@@ -200,11 +201,12 @@ def _sum_tile(sums: SlidingSums, cuts: np.ndarray, top: int, left: int, first_su
             pivot = cuts[run, lane, PIVOT]
             before_pivot = pivot - cuts[run, lane, FIRST]
             if cuts[run, lane, STARTS_AFRESH]:
+                shortest = cuts[run, lane, SHORTEST_SUFFIX]
                 suffix = zero_tile()
                 suffixes[0] = suffix
                 for k in range(1, before_pivot + 1):
                     suffix = add_outer(suffix, z_i, z_j, (pivot - k) & slot_mask)
-                    suffixes[k] = suffix
+                    suffixes[max(k, shortest)] = suffix  # those that nobody needs take up no cache
                 prefix = zero_tile()
             next_bin = cuts[run, lane, PREFIX_END]
             end = cuts[run, lane, END]
