@@ -109,7 +109,7 @@ def _add_nearest_bins(
     around: Span,
     region: Span,
     alarmed: np.ndarray,
-    clear: bool,
+    clear: np.bool_,
     cells: np.ndarray,
     count: int,
     wanted: int,

@@ -16,7 +16,7 @@ _LOADING = 1e-12  # of the mean power, so that the training cells' scatter can a
 def with_own_scores(detector: CalibratedScorer, frames: np.ndarray, candidates: np.ndarray, pfa: float) -> np.ndarray:
     """Return the CANDIDATE_ROWs, less any that do not alarm by themselves."""
     plan, length = detector.plan, detector.plan.sizes.primary
-    if not np.any(np.diff(candidates["frame"]) == 0):
+    if not (candidates["frame"][1:] == candidates["frame"][:-1]).any():
         return candidates
     weaker, others = _sharing_a_window(candidates, plan.layout.start[candidates["window"]], plan.bins, length)
     if not weaker:

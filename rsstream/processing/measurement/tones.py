@@ -54,18 +54,23 @@ def set_direction(whitener: np.ndarray, doppler: float, basis: np.ndarray, out: 
         out[i] = total
         whole_power += power_of(total)
 
-    free_power = whole_power
-    for row in range(len(basis)):  # Gram-Schmidt
-        along = 0j
-        for i in range(pulses):
-            along += times_conj(out[i], basis[row, i])
-        free_power -= power_of(along)
-        for i in range(pulses):
-            out[i] -= times(along, basis[row, i])
-
+    free_power = _take_off(basis, out, whole_power)
     scale = 1 / math.sqrt(free_power) if free_power > _MIN_FREE_SHARE * whole_power else 0.0
     for i in range(pulses):
         out[i] = scaled(out[i], scale)
+
+
+@inner_nonallocating
+def _take_off(basis: np.ndarray, vector: np.ndarray, power: float) -> float:
+    """Subtract a vector's parts along the basis (Gram-Schmidt), and return what is left of its `power`."""
+    for row in range(len(basis)):
+        along = 0j
+        for i in range(len(vector)):
+            along += times_conj(vector[i], basis[row, i])
+        power -= power_of(along)
+        for i in range(len(vector)):
+            vector[i] -= times(along, basis[row, i])
+    return power
 
 
 @inner_nonallocating
@@ -151,6 +156,8 @@ def fit_tones(whitener: np.ndarray, whitened: np.ndarray, first_tone: float, ton
     count = 1
     while count < max_tones:
         basis = basis_of(whitener, tones[:count], NO_TONE)
+        if not _may_hold_further_tone(whitened, basis, tone_threshold):
+            break
         further = best_tone(whitener, whitened, basis, tones[0] + 0.5, pulses / 2, plain_int(0))
         if not further.energy > tone_threshold:
             break
@@ -161,6 +168,30 @@ def fit_tones(whitener: np.ndarray, whitened: np.ndarray, first_tone: float, ton
                 basis = basis_of(whitener, tones[:count], tone)
                 tones[tone] = best_tone(whitener, whitened, basis, tones[tone], NEARBY_CELLS, FULL_REFINEMENT).doppler
     return tones[:count]
+
+
+@inner
+def _may_hold_further_tone(whitened: np.ndarray, basis: np.ndarray, tone_threshold: float) -> bool:
+    """A quick test that mostly spares a lone echo the search of every Doppler.
+
+    Let the rows of R be the bins less their parts along the basis. No direction outside the basis has more energy than
+    the largest eigenvalue of R R^H, and that is at most its Frobenius norm.
+    """
+    bins, pulses = whitened.shape
+    left = np.empty((bins, pulses), np.complex128)
+    squared_norm = 0.0
+    for row in range(bins):
+        for i in range(pulses):
+            left[row, i] = whitened[row, i]
+        _take_off(basis, left[row], 0.0)
+        for other in range(row + 1):
+            product = 0j
+            for i in range(pulses):
+                product += times_conj(left[row, i], left[other, i])
+            squared_norm += power_of(product) * (1 if other == row else 2)
+        if squared_norm > tone_threshold * tone_threshold:
+            return True
+    return False
 
 
 @inner
