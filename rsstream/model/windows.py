@@ -39,6 +39,8 @@ class Windows:
         self.p_limit = p_limit
         # Only for a plugin that `cancels_auxiliary`: so many first rows of `frames` hold interference alone.
         self.auxiliary = auxiliary
+        # In `score`: the caller's primary and secondary bins, which may be slices. `frames` would be a copy of them.
+        self.separate_bins: tuple[np.ndarray, np.ndarray] | None = None
         self._estimator = estimator
 
     @property

@@ -58,7 +58,14 @@ class CalibratedScorer:
         """
         p_limit = 1.0 if pfa is None else self._p_limit(pfa)
         frames, scores = self.scorer.score(frames, wanted, estimates, p_limit)
-        return frames, self._with_calibrated_p(scores)
+        if p_limit == 1.0 or self.calibration.law is None:
+            return frames, self._with_calibrated_p(scores)
+
+        assert scores.p_value is not None
+        scored = np.nonzero(scores.p_value != 1.0)  # the others were ruled out, and keep that p-value
+        own = Scores(scores.statistic[scored], None, scores.p_value[scored])
+        scores.p_value[scored] = self._with_calibrated_p(own, windows=scored[1]).p_value
+        return frames, scores
 
     def score_one_each(self, frames: np.ndarray, windows: np.ndarray) -> Scores:
         """Return scores (frames,) of one given window in each frame, as Monte Carlo trials need."""
@@ -70,6 +77,10 @@ class CalibratedScorer:
     def score_cut_out(self, cut_out: np.ndarray, windows: np.ndarray) -> Scores:
         """Return scores (windows,) of (windows, N, L + K), which were cut out at these windows of the layout."""
         return self._with_calibrated_p(self.scorer.score_cut_out(cut_out), windows)
+
+    def score_separate(self, primary: np.ndarray, secondary: np.ndarray) -> Scores:
+        """Return scores (windows, 1) of (windows, N, L) and (windows, N, K), under a plan for a single window."""
+        return self._with_calibrated_p(self.scorer.score_separate(primary, secondary))
 
     def record(self) -> Record:
         """Return what the records say of this detector: what runs, and where its threshold comes from."""

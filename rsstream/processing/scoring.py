@@ -15,7 +15,8 @@ from rsstream.plugin.contracts import Covariance, Detector, cancels_auxiliary_ro
 from rsstream.plugin.registry import Recipe, find
 from rsstream.processing.blocks import block_size, blocks_of
 from rsstream.processing.cancellation import cancel_auxiliary, single_window_layout
-from rsstream.processing.validity import screen
+from rsstream.processing.separate_windows import SeparateWindows
+from rsstream.processing.validity import has_no_fault, screen
 
 _SINGULAR = 1e-14  # a smallest eigenvalue this far below the largest is rounding error
 _TIMING_SECONDS = 0.02
@@ -41,6 +42,7 @@ class Scorer:
         self.notch = checked_notch(self.detector, self.recipe.name)
 
         plugins = [self.detector, self.covariance] if self.covariance else [self.detector]
+        self._is_persymmetric = self.covariance is not None and bool(self.covariance.persymmetric)
         self._auxiliary = auxiliary
         self._must_cancel = auxiliary > 0 and not all(map(cancels_auxiliary_rows, plugins))
         is_large = all(map(takes_large_blocks, plugins)) and not self._must_cancel
@@ -69,11 +71,9 @@ class Scorer:
     ) -> tuple[np.ndarray, Scores]:
         frames, wanted = _screened(frames, layout, wanted)
         shape = (len(frames), len(layout.start))
-        if self.covariance is None:
-            estimator, persymmetric = None, False
-        else:
+        estimator, persymmetric = None, self._is_persymmetric
+        if self.covariance is not None:
             estimator = self._estimate if estimates is None else functools.partial(_look_up, estimates)
-            persymmetric = bool(self.covariance.persymmetric)
         table = ScoreTable(shape[0] * shape[1])
         for block in blocks_of(shape, self._block_size, wanted):
             if self._must_cancel:
@@ -93,6 +93,19 @@ class Scorer:
         layout = single_window_layout(self.layout.primary, self.layout.secondary)
         _, scores = self._score(layout, windows, None, None, 1.0)
         return Scores(**{name: values[:, 0] for name, values in vars(scores).items() if values is not None})
+
+    def score_separate(self, primary: np.ndarray, secondary: np.ndarray) -> Scores:
+        """Return scores (windows, 1) of (windows, N, L) and (windows, N, K). The layout must be a single window's."""
+        table = ScoreTable(len(primary))
+        wanted = None
+        if not (has_no_fault(primary) and has_no_fault(secondary)):
+            _, wanted = _screened(np.ascontiguousarray(np.concatenate([primary, secondary], axis=2)), self.layout, None)
+        estimator = None if self.covariance is None else self._estimate
+        for block in blocks_of((len(primary), 1), self._block_size, wanted):
+            bins = primary[block.place], secondary[block.place]
+            windows = SeparateWindows(*bins, self.layout, estimator, self._is_persymmetric)
+            table.put(block.place, self._score_block(windows))
+        return table.scores((len(primary), 1))
 
     def estimate(self, frames: np.ndarray) -> np.ndarray:
         """Return (frames, windows, N, N) for another process's `score`, which then gives the very same results.
@@ -129,7 +142,7 @@ class Scorer:
         assert self.covariance is not None and self.covariance_recipe is not None
         estimate = self.covariance.estimate(windows)
         shape = np.shape(estimate)
-        rows = windows.frames.shape[1]
+        rows = windows.rows + windows.auxiliary
         expected = (len(windows), rows, rows)
         if shape != expected:
             raise InputError(f"the estimator {self.covariance_recipe.name} gave shape {shape}; it must give {expected}")

@@ -36,23 +36,30 @@ def screen(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray |
 
 def has_no_fault(frames: np.ndarray) -> bool:
     """Whether (frames, N, bins) has no bad bin, blank bin or dead pulse: the usual case, found fast."""
-    if _count_bad_numbers(read_only(frames.view(float).reshape(-1))):
+    bad_numbers, zeros = _count_suspects(read_only(frames.view(float)))
+    if bad_numbers:
         return False
-    # A blank bin has a zero in the first pulse, and a dead pulse in the first bin. The odd zero is no fault.
-    return _has_no_empty_column(frames) and _has_no_empty_column(frames.swapaxes(1, 2))
+    return not zeros or (_has_no_empty_column(frames) and _has_no_empty_column(frames.swapaxes(1, 2)))
 
 
 @compiled
-def _count_bad_numbers(numbers: np.ndarray) -> int:
-    count = 0
-    for k in range(len(numbers)):
-        count += not abs(numbers[k]) < HUGE
-    return count
+def _count_suspects(parts: np.ndarray) -> tuple[int, int]:
+    """Take (frames, N, I and Q of each bin). Count the bad numbers, and the zeros in the first pulse or bin.
+
+    Every blank bin or dead pulse has such a zero, but so may integer samples that have no fault.
+    """
+    frames, pulses, length = parts.shape
+    bad_numbers = zeros = 0
+    for frame in range(frames):
+        for pulse in range(pulses):
+            row = np.ascontiguousarray(parts[frame, pulse])  # no copy, but it lets the loops use SIMD on a slice too
+            for k in range(length):
+                bad_numbers += not abs(row[k]) < HUGE
+            for k in range(length if pulse == 0 else 1):
+                zeros += row[k] == 0
+    return bad_numbers, zeros
 
 
 def _has_no_empty_column(frames: np.ndarray) -> bool:
-    first_rows = frames[:, 0]
-    if first_rows.all():
-        return True
-    frame, column = np.nonzero(first_rows == 0)
+    frame, column = np.nonzero(frames[:, 0] == 0)
     return bool(frames[frame, :, column].any(axis=1).all())

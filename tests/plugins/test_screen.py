@@ -112,7 +112,7 @@ def test_a_layout_may_jump_about(runs):
 @pytest.mark.parametrize("kind", [Glrt, Mrs])
 def test_a_score_at_the_threshold_is_kept_to_the_last_bit(kind, power_db):
     frames = coloured(4, clutter(power_db), 20, 400).reshape(20, 8, 400)
-    frames[:, :, 200:208] += echo(-3, 0.48)
+    frames[:, :, 200:208] += echo(-1, 0.48)
     layout = Sliding().layout(400, USUAL)
     exact = kind().score(all_windows(frames, layout))
     thresholds = np.sort(exact.p_value[exact.p_value < 1e-4])

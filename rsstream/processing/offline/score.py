@@ -11,6 +11,8 @@ from rsstream.plugin.spec import SpecLike
 from rsstream.processing.calibrated_scorer import CalibratedScorer
 from rsstream.processing.offline.setup import BATCH_SAMPLES, ScoreArrays, as_numbers, recent_setups
 
+_IN_PLACE_SAMPLES = 1 << 21  # in a batch that needs no copy
+
 
 def score(
     primary: ArrayLike, secondary: ArrayLike, detector: SpecLike = "glrt", covariance: SpecLike | None = None
@@ -28,11 +30,11 @@ def score(
 
     z, zs = _as_one_row(z, shape), _as_one_row(zs, shape)
     result = ScoreArrays(len(z), 1)
-    step = max(BATCH_SAMPLES // (setup.plan.frame_pulses * setup.plan.bins), 1)
+    batch_samples = _IN_PLACE_SAMPLES if _is_read_in_place(zs) else BATCH_SAMPLES
+    step = max(batch_samples // (setup.plan.frame_pulses * setup.plan.bins), 1)
     for first in range(0, len(z), step):
-        frames = np.concatenate([z[first : first + step], zs[first : first + step]], axis=2)
-        _, scores = scorer.score(np.ascontiguousarray(frames, complex))
-        result.put(first, scores)
+        batch = slice(first, first + step)
+        result.put(first, scorer.score_separate(_readable(z[batch]), _readable(zs[batch])))
     return Scores(result.statistic.reshape(shape), result.doppler.reshape(shape), result.p_value.reshape(shape))
 
 
@@ -44,6 +46,15 @@ def _shape_of_scores(z: np.ndarray, zs: np.ndarray) -> tuple[int, ...]:
         return np.broadcast_shapes(z.shape[:-2], zs.shape[:-2])
     except ValueError:
         raise refusal from None
+
+
+def _is_read_in_place(bins: np.ndarray) -> bool:
+    """Whether they are complex128, with the bins of each pulse side by side, as in a slice of a frame."""
+    return bool(bins.dtype == complex and bins.strides[-1] == bins.itemsize and bins.flags.aligned)
+
+
+def _readable(bins: np.ndarray) -> np.ndarray:
+    return bins if _is_read_in_place(bins) else np.array(bins, complex, order="C")
 
 
 def _as_one_row(bins: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -34,7 +34,7 @@ def run_search(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Call kernel(inputs, grid, work, statistic, doppler, *extra). Return each window's statistic and Doppler."""
     n = windows.rows
-    work = aligned(_MATRICES * n + _POLYNOMIALS + SEARCH_VECTORS, n, 2, LANES)
+    work = aligned(_MATRICES * n + _POLYNOMIALS + SEARCH_VECTORS, n + 1, 2, LANES)
     statistic, doppler = np.empty((2, groups_of(len(windows)) * LANES))
     kernel(kernel_input(windows), search_grid(n, notch), work, statistic, doppler, *extra)
     return statistic[: len(windows)], doppler[: len(windows)]
@@ -43,9 +43,10 @@ def run_search(
 @inner_nonallocating
 def search_space(work: np.ndarray, n: int) -> SearchSpace:
     """Divide up the array that `run_search` gives a kernel."""
-    first_matrix = complexes(work, n)
-    second_matrix = first_matrix + n * n
-    third_matrix = second_matrix + n * n
-    numerator = third_matrix + n * n
+    columns = n + 1  # rows that lie a power of two apart would push each other out of the cache
+    first_matrix = complexes(work, columns)
+    second_matrix = first_matrix + n * columns
+    third_matrix = second_matrix + n * columns
+    numerator = third_matrix + n * columns
     denominator = numerator + n
     return SearchSpace(first_matrix, second_matrix, third_matrix, numerator, denominator, denominator + n)

@@ -14,6 +14,7 @@ from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.simd.memory import aligned, groups_of
 from rsstream_plugins.kernels.simd.views import reals
 from rsstream_plugins.kernels.sums.bins import RUN_END, RUN_FIRST
+from rsstream_plugins.kernels.sums.samples import samples_in
 from rsstream_plugins.kernels.sums.sliding import (
     BEYOND_ALL_BINS,
     END_BIN,
@@ -26,6 +27,7 @@ from rsstream_plugins.kernels.sums.sliding import (
 )
 
 _NOT_GIVEN = np.empty((0, 0, 0, LANES))
+_PRIMARY, _SECONDARY = range(2)
 
 
 class SampleScatter(Packed):
@@ -34,9 +36,9 @@ class SampleScatter(Packed):
     def __init__(self, windows: Windows) -> None:
         super().__init__(_NOT_GIVEN, len(windows))
         self.is_computed = False
-        layout = windows.layout
+        frames, layout = _where_to_read(windows, _SECONDARY)
         self.inputs = KernelInput(
-            frames=windows.frames,
+            samples=samples_in(frames),
             frame=windows.frame,
             layout_index=windows.index,
             secondary_runs=layout.runs,
@@ -44,12 +46,12 @@ class SampleScatter(Packed):
             extents=_window_extents(layout),
             given_scatter=_NOT_GIVEN,
             persymmetric=False,
-            rows=windows.frames.shape[1],
+            rows=frames.shape[1],
         )
 
     @property
     def shape(self) -> tuple[int, ...]:
-        n = self.inputs.frames.shape[1]
+        n = self.inputs.samples.rows
         return (self.count, n, n)
 
     @property
@@ -69,12 +71,12 @@ def sums_own_scatter(windows: Windows) -> bool:
 def kernel_input(windows: Windows) -> KernelInput:
     """Return what a detector's kernel needs to get S and Z Z^H of these windows."""
     estimate = windows.estimate
-    layout = windows.layout
-    if sums_own_scatter(windows):
+    frames, layout = _where_to_read(windows, _PRIMARY)
+    if sums_own_scatter(windows) and windows.separate_bins is None:
         own: KernelInput = estimate.inputs
         return own._replace(primary_runs=layout.primary_runs, persymmetric=windows.persymmetric, rows=windows.rows)
     return KernelInput(
-        frames=windows.frames,
+        samples=samples_in(frames),
         frame=windows.frame,
         layout_index=windows.index,
         secondary_runs=_no_runs(layout),
@@ -84,6 +86,19 @@ def kernel_input(windows: Windows) -> KernelInput:
         persymmetric=windows.persymmetric,
         rows=windows.rows,
     )
+
+
+def _where_to_read(windows: Windows, part: int) -> tuple[np.ndarray, Layout]:
+    """Return frames and their layout. Each part of a separate window is read as a frame that is all one run."""
+    if windows.separate_bins is None:
+        return windows.frames, windows.layout
+    bins = windows.separate_bins[part]
+    return bins, _whole_frame_layout(bins.shape[2])
+
+
+@functools.cache
+def _whole_frame_layout(bins: int) -> Layout:
+    return Layout(start=np.zeros(1), primary=bins, runs=np.array([[[0, bins]]]))
 
 
 def _no_runs(layout: Layout) -> np.ndarray:

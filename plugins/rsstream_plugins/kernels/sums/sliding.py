@@ -28,6 +28,7 @@ from rsstream_plugins.kernels.sums.pivots import (
     cut_runs,
     power_of_two_within,
 )
+from rsstream_plugins.kernels.sums.samples import Samples
 from rsstream_plugins.kernels.sums.tiles import (
     TILE_HEIGHT,
     TILE_SIZE,
@@ -53,7 +54,7 @@ FIRST_BIN, END_BIN, LONGEST_RUN = range(EXTENT_COLUMNS)
 class KernelInput(NamedTuple):
     """A block of windows, in the form from which a kernel gets S and Z Z^H."""
 
-    frames: np.ndarray  # (frames, N, bins)
+    samples: Samples  # of the frames
     frame: np.ndarray  # (windows,) the frame of each window
     layout_index: np.ndarray  # (windows,) its place in the layout
     secondary_runs: np.ndarray  # (windows of the layout, runs, 2); no runs if S is given
@@ -80,7 +81,7 @@ class SlidingSums(NamedTuple):
 
 @inner_allocating
 def start_sums(inputs: KernelInput) -> SlidingSums:
-    n = inputs.frames.shape[1]
+    n = inputs.samples.rows
     extents = _group_extents(inputs)
     widest = 0
     longest_run = 0
@@ -109,7 +110,7 @@ def start_sums(inputs: KernelInput) -> SlidingSums:
 
 @inner_allocating
 def _group_extents(inputs: KernelInput) -> np.ndarray:
-    bins = inputs.frames.shape[2]
+    bins = inputs.samples.bins
     count = len(inputs.layout_index)
     extents = np.empty((math.ceil(count / LANES), EXTENT_COLUMNS), np.int64)
     for group in range(len(extents)):
@@ -131,8 +132,8 @@ def _group_extents(inputs: KernelInput) -> np.ndarray:
 @inner_nonallocating
 def group_sums(inputs: KernelInput, sums: SlidingSums, group: int) -> tuple[View, View]:
     """Return the packed S and Z Z^H of a group. They hold until the next call."""
-    n = inputs.frames.shape[1]
-    _load_bins(inputs.frames, sums, group)
+    n = inputs.samples.rows
+    _load_bins(inputs.samples, sums, group)
     s = reals(sums.matrices, n)
     zz = s + n * n
     sum_index = 0
@@ -142,7 +143,7 @@ def group_sums(inputs: KernelInput, sums: SlidingSums, group: int) -> tuple[View
     ):
         if len(cuts) == 0:
             continue
-        cut_runs(runs, inputs.frame, inputs.layout_index, inputs.frames.shape[2], group, sums.max_spacing, cuts)
+        cut_runs(runs, inputs.frame, inputs.layout_index, inputs.samples.bins, group, sums.max_spacing, cuts)
         for top in range(0, n, TILE_HEIGHT):
             for left in range(0, n, TILE_WIDTH):
                 _sum_tile(sums, cuts, top, left, sum_index)
@@ -161,7 +162,7 @@ def group_sums(inputs: KernelInput, sums: SlidingSums, group: int) -> tuple[View
 
 
 @inner_nonallocating
-def _load_bins(frames: np.ndarray, sums: SlidingSums, group: int) -> None:
+def _load_bins(samples: Samples, sums: SlidingSums, group: int) -> None:
     """Copy to the ring those of the group's bins that it does not hold."""
     first = sums.group_extents[group, FIRST_BIN]
     end = sums.group_extents[group, END_BIN]
@@ -170,7 +171,7 @@ def _load_bins(frames: np.ndarray, sums: SlidingSums, group: int) -> None:
     if not oldest_held <= first <= copied[END_BIN]:
         copied[FIRST_BIN] = first
         copied[END_BIN] = first
-    fill_ring(frames, copied[END_BIN], end, sums.ring)
+    fill_ring(samples, copied[END_BIN], end, sums.ring)
     copied[END_BIN] = max(copied[END_BIN], end)
 
 

@@ -18,6 +18,7 @@ from rsstream_plugins.kernels.simd.decorators import inner_nonallocating
 from rsstream_plugins.kernels.simd.lowering import LANES, WIDE_REGISTERS, VectorType, shuffle
 from rsstream_plugins.kernels.simd.vectors import mac
 from rsstream_plugins.kernels.simd.views import IMAG_PART, REAL_PART, View, scalars, view_as
+from rsstream_plugins.kernels.sums.samples import Samples
 
 TILE_WIDTH = 8
 TILE_HEIGHT = 8 if WIDE_REGISTERS else 4
@@ -85,14 +86,14 @@ def add_outer(total: Any, left: View, right: View, slot: int) -> Any:
 
 
 @inner_nonallocating
-def fill_ring(frames: np.ndarray, first: int, end: int, ring: np.ndarray) -> None:
+def fill_ring(samples: Samples, first: int, end: int, ring: np.ndarray) -> None:
     """Copy the bins [first, end) to the ring. Rows beyond N repeat the last."""
-    n, bins = frames.shape[1:]
+    n, bins = samples.rows, samples.bins
     tiles_across = ring.shape[1]
     slot_mask = len(ring) - 1
     slots = tile_rows(ring, 2 * tiles_across)
-    doubles = scalars(frames, 1)
-    row_step = 2 * bins
+    doubles = scalars(samples.flat, 1)
+    row_step = 2 * samples.row_step
     frame = first // bins
     bin_in_frame = first % bins
     next_bin = first
@@ -101,7 +102,7 @@ def fill_ring(frames: np.ndarray, first: int, end: int, ring: np.ndarray) -> Non
         count = BINS_PER_TRANSPOSE if available >= BINS_PER_TRANSPOSE else 1
         for tile in range(tiles_across):
             top_row = tile * TILE_WIDTH
-            source = doubles + 2 * ((frame * n + top_row) * bins + bin_in_frame)
+            source = doubles + 2 * (frame * samples.frame_step + top_row * samples.row_step + bin_in_frame)
             last_row = n - 1 - top_row
             if count > 1:
                 columns = _load_columns(source, row_step, last_row)
