@@ -13,7 +13,17 @@ import numpy as np
 from rsstream.bench.baseline import grid_glrt
 from rsstream.bench.report import column
 from rsstream.bench.timing import Quartiles, Workload, interleaved
-from rsstream.bench.workloads import BINS, PULSES, TARGET_STARTS, WINDOWS, detecting, noise, noise_with_targets, scoring
+from rsstream.bench.workloads import (
+    BINS,
+    PULSES,
+    TARGET_STARTS,
+    WINDOWS,
+    detecting,
+    noise,
+    noise_with_targets,
+    scoring,
+    working,
+)
 from rsstream.processing.offline.detect import detect
 
 BASELINE = "baseline"
@@ -22,6 +32,7 @@ SEPARATE_WINDOWS = "glrt, separate windows"
 _SDP_STATISTIC = ("glrt", SEPARATE_WINDOWS, "sdp")  # only these rows solve the problem that CVXPY does
 _MATRIX_SIZE = 768
 _SCALING_FRAMES = 50
+_LONG_RUN_FRAMES = 256
 
 
 class _Cost(NamedTuple):
@@ -112,7 +123,13 @@ def scaling(rounds: int) -> Iterator[ScalingRow]:
         "4,096 bins, L = 80": detecting(wide, primary=80),
         "102,400 bins": detecting(noise(1, bins=102_400)),
     }
-    for group in (other_data, other_sizes):
+    long_run = noise(_LONG_RUN_FRAMES)
+    in_a_stream = {
+        f"{_LONG_RUN_FRAMES} frames": detecting(long_run),
+        "a stream's worker": working(long_run),
+        "a stream's worker, 40 dB clutter": working(noise(_LONG_RUN_FRAMES, clutter_db=40)),
+    }
+    for group in (other_data, other_sizes, in_a_stream):
         yield from scaling_rows(interleaved("timing glrt at other sizes", group, rounds))
 
 

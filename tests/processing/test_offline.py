@@ -67,6 +67,22 @@ def test_bad_input_gets_one_line_with_the_remedy(iq, options, words):
     assert "\n" not in str(refusal.value)
 
 
+@pytest.mark.parametrize("detector", ["glrt", "ca-cfar"])
+def test_score_does_not_depend_on_how_the_bins_lie_in_memory(detector, brief_calibration):
+    bins = noise(3, 21, 4, 40).astype(np.complex64).astype(complex)
+    bins[5, 2, 20], bins[6, 1, 1], bins[7, 3] = np.nan, np.inf, 0
+    expected = rsstream.score(bins[..., :3].copy(), bins[..., 3:].copy(), detector).statistic
+    assert np.flatnonzero(np.isnan(expected)).tolist() == [5, 6, 7]
+    backwards = bins[::-1, ::-1].copy()[::-1, ::-1]
+    spaced = np.repeat(bins, 2, axis=1)[:, ::2]
+    for same in (bins, np.asfortranarray(bins), bins.astype(np.complex64), backwards, spaced):
+        for some in (slice(None), slice(8, None)):  # with the faults, and without
+            scores = rsstream.score(same[some, :, :3], same[some, :, 3:], detector)
+            np.testing.assert_array_equal(scores.statistic, expected[some])
+    shared = rsstream.score(bins[8:, :, :3], bins[8, :, 3:], detector)
+    assert shared.statistic[0] == expected[8]
+
+
 def test_score_refuses_shapes_that_do_not_agree():
     with pytest.raises(InputError, match=r"\(\.\.\., N, L\)"):
         rsstream.score(noise(0, 8, 4), noise(0, 7, 32))
