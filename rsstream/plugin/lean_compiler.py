@@ -3,7 +3,7 @@
 - Numba optimises each function and makes machine code for it, and then does both again in every caller, since a
   caller holds a copy of all that it calls. Here that waits until the machine code is asked for, so it is done once.
 - Numba tries every definition of an operator each time it meets one. Here its answers are remembered.
-- Two of its passes are left out where they have nothing to do.
+- Some of its passes are left out where nothing needs them.
 - Python's collector of cycles rests, since nearly all that the compiler makes stays in use.
 
 These rely on Numba's internals, and hold only while a kernel is being compiled: a program's other uses of Numba are
@@ -44,10 +44,12 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class InnerCompiler(KernelCompiler):
-    """The `pipeline_class` of a function that only kernels call. Any array expression in it is left unfused."""
+    """The `pipeline_class` of a function that only kernels call. Its array expressions are left unfused."""
 
     def _needs(self, step: type) -> bool:
-        return step is not typed_passes.NopythonRewrites and super()._needs(step)
+        if step is typed_passes.IRLegalization:  # it marks where each variable's reference is given up
+            return bool(self.state.flags.nrt)
+        return step not in (typed_passes.NopythonRewrites, typed_passes.AnnotateTypes) and super()._needs(step)
 
 
 class _DeferredLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
