@@ -5,7 +5,8 @@ constants that a kernel takes from other files. Here each entry is filed under a
 to. Extensions of Numba, such as new operators, are not referred to by name, so the cache's folder is also named after
 every file of the package that has kernels.
 
-A process that finds another compiling the kernel that it needs waits, and then loads it.
+A process that finds another compiling the kernel that it needs waits, and then loads it. This file and
+lean_compiler.py hold all that the framework assumes of Numba's internals.
 """
 
 import functools
@@ -31,7 +32,7 @@ from rsstream.plugin.lean_compiler import InnerCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-COMPILING = Notice(Level.COMPILING, "compiling the signal processing for this CPU (only the first time)")
+_COMPILING = Notice(Level.COMPILING, "compiling the signal processing for this CPU (only the first time)")
 
 _kernels: weakref.WeakSet[Any] = weakref.WeakSet()  # all that `compiled` has made
 
@@ -112,7 +113,7 @@ def _kernel_folder(package: Path) -> Path | None:
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A damaged entry is compiled again, and a full disk costs only the saving."""
+    """A damaged entry is compiled again, and a full disk costs only the saving. Processes take turns at a miss."""
 
     _turn: ExitStack | None = None  # held from a miss until the kernel is saved, or has failed to compile
 
@@ -123,10 +124,10 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
         result = self._load(signature, context)
         if result is not None or self._turn is not None:
             return result
-        send_notice(COMPILING)
+        send_notice(_COMPILING)
         self._turn = ExitStack()
         self._turn.enter_context(taking_turns(Path(self.cache_path, f"{self._impl.filename_base}.lock")))
-        return self._load(signature, context)
+        return self._load(signature, context)  # the last to have a turn may have saved it
 
     def end_turn(self) -> None:
         if self._turn is not None:
@@ -158,7 +159,7 @@ class _CompileNotifier(event.Listener):  # type: ignore[misc]
 
     def on_start(self, compilation: Any) -> None:
         if self.depth == 0 and compilation.data["dispatcher"] in _kernels:
-            send_notice(COMPILING)
+            send_notice(_COMPILING)
         self.depth += 1
 
     def on_end(self, compilation: Any) -> None:

@@ -7,7 +7,7 @@
 - Python's collector of cycles rests, since nearly all that the compiler makes stays in use.
 
 These rely on Numba's internals, and hold only while a kernel is being compiled: a program's other uses of Numba are
-compiled as ever. tests/plugin/test_lean_compiler.py checks each, and must pass on any new version of Numba.
+compiled as ever. Try tests/plugin/test_lean_compiler.py and test_compiled.py on any new version of Numba.
 """
 
 import ctypes

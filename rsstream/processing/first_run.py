@@ -15,16 +15,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from rsstream.config.detector_choice import DetectorChoice
 from rsstream.config.plan import Plan
-from rsstream.model.notices import send_notice
 from rsstream.model.operating_system import start_python
 from rsstream.model.windows import Scores, read_only
 from rsstream.plugin.cache import MAX_WAIT_SECONDS
-from rsstream.plugin.compiled import COMPILING, first_run_marker
+from rsstream.plugin.compiled import first_run_marker
 from rsstream.plugin.registry import Recipe, installed
 from rsstream.processing.findings import CANDIDATE_ROW
 from rsstream.processing.front_chain import white_noise
@@ -42,12 +42,9 @@ def compiling_ahead(choice: DetectorChoice, plan: Plan) -> Iterator[None]:
         return
     assert helper.stdin is not None
     try:
-        send_notice(COMPILING)
-        threading.Thread(target=_send_work, args=(helper, choice, plan), daemon=True).start()
+        threading.Thread(target=_send, args=(helper.stdin, _work_for_helper(choice, plan)), daemon=True).start()
         yield
-        send_notice(COMPILING)
-        _count_windows(plan)  # the helper comes to these last
-        statistics.coherence(_noise(plan))
+        _count_windows(plan)  # the helper comes to this last
         with suppress(subprocess.TimeoutExpired):
             helper.wait(MAX_WAIT_SECONDS)
     finally:
@@ -65,7 +62,7 @@ def _start_helper() -> "subprocess.Popen[bytes] | None":
         return None
     environment = {
         **os.environ,
-        "RSSTREAM_CACHE": str(marker.parents[2]),
+        "RSSTREAM_CACHE": str(marker.parents[2]),  # as it was when the kernels were defined
         "PYTHONPATH": os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path),
         "OPENBLAS_NUM_THREADS": "1",
     }
@@ -77,23 +74,23 @@ def _start_helper() -> "subprocess.Popen[bytes] | None":
         return None
 
 
-def _send_work(helper: "subprocess.Popen[bytes]", choice: DetectorChoice, plan: Plan) -> None:
-    """This waits until the helper has started. It is given no plugin of the user's, so it runs none of their code."""
-    assert helper.stdin is not None
+def _work_for_helper(choice: DetectorChoice, plan: Plan) -> bytes:
+    """It is given no plugin of the user's, so it runs none of their code."""
     is_built_in = _is_built_in(choice.detector) and (choice.covariance is None or _is_built_in(choice.covariance))
+    return pickle.dumps((choice if is_built_in else None, replace(plan, fronts=())))
+
+
+def _send(pipe: IO[bytes], work: bytes) -> None:
+    """This may wait until the helper has started."""
     with suppress(OSError, ValueError):  # it has ended
-        pickle.dump((choice if is_built_in else None, replace(plan, fronts=())), helper.stdin)
-        helper.stdin.flush()
+        pipe.write(work)
+        pipe.flush()
 
 
 def _is_built_in(recipe: Recipe) -> bool:
     if recipe.python_object or recipe.code is not None:
         return False
     return installed(recipe.kind)[recipe.name].module.startswith("rsstream_plugins.")
-
-
-def _noise(plan: Plan) -> np.ndarray:
-    return read_only(white_noise(np.random.default_rng(0), (1, plan.frame_pulses, plan.bins)))
 
 
 def _one_alarm(plan: Plan) -> Scores:
@@ -107,12 +104,11 @@ def _count_windows(plan: Plan) -> None:
 
 def _help(choice: DetectorChoice | None, plan: Plan) -> None:
     """The longest job comes first."""
-    noise = _noise(plan)
+    noise = read_only(white_noise(np.random.default_rng(0), (1, plan.frame_pulses, plan.bins)))
     measure(noise, _one_alarm(plan), plan, plan.pfa, notch=0.0, correlation_bins=1.0)
     if choice is not None:  # a stream seeks only the alarms, for which a detector may have a kernel of its own
         wanted = np.arange(plan.windows)[None] == 0
         Scorer(choice, plan.layout, plan.sizes, plan.auxiliary).score(noise, wanted, p_limit=plan.pfa)
-    statistics.coherence(noise)
     _count_windows(plan)
 
 
@@ -122,7 +118,7 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    gc.disable()
+    gc.disable()  # this process is short-lived
     work = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _help(*work)

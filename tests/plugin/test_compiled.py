@@ -85,10 +85,48 @@ def test_a_kernel_is_compiled_again_if_and_only_if_an_imported_constant_changes(
 
 
 @pytest.mark.slow
-def test_the_process_that_compiles_gets_the_same_bits_as_one_that_loads(tmp_path):
+def test_of_two_processes_that_need_a_kernel_only_one_compiles_it():
+    plugin("kernel.py", "import rsstream\ntwice = rsstream.compiled(lambda x: 2 * x)")
+    code = "from kernel import twice; input(); assert twice(4) == 8; print(len(twice.stats.cache_misses))"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environment = {**os.environ, "RSSTREAM_CACHE": "cache"}
+    both = [subprocess.Popen([sys.executable, "-c", code], env=environment, **pipes) for _ in range(2)]
+    for process in both:
+        print(file=process.stdin, flush=True)
+    assert sorted(process.communicate()[0].strip() for process in both) == ["0", "1"]
+
+
+DETECT = """
+import numpy, psutil, rsstream
+from rsstream.processing.measurement.candidates import _measure_targets
+
+print(*rsstream.detect(numpy.load("iq.npy")).targets, sep="\\n")
+assert not psutil.Process().children()
+print("compiled" if _measure_targets.stats.cache_misses else "loaded")
+"""
+
+
+@pytest.mark.slow
+def test_a_first_run_says_one_line_and_gets_the_same_bits_whichever_process_compiles(tmp_path):
+    def run():
+        two_cores = "import os; os.sched_getaffinity = lambda process: {0, 1}"
+        environment = {**os.environ, "RSSTREAM_CACHE": str(tmp_path / "cache")}
+        done = subprocess.run(
+            [sys.executable, "-c", two_cores + DETECT], env=environment, capture_output=True, check=True
+        )
+        *targets, measurement = done.stdout.splitlines()
+        return targets, measurement, [line for line in done.stderr.splitlines() if b"compiling" in line]
+
     np.save("iq.npy", with_target(coloured(1, clutter(20), 100, 200), 100, 10, 0.3))
-    code = "import numpy, rsstream; print(*rsstream.detect(numpy.load('iq.npy')).targets, sep='\\n')"
-    environment = {**os.environ, "RSSTREAM_CACHE": str(tmp_path / "cache")}
-    compiling, loading = (subprocess.check_output([sys.executable, "-c", code], env=environment) for _ in range(2))
-    assert compiling.count(b"Target") >= 100
-    assert_same(compiling.splitlines(), loading.splitlines())
+    line = b"rsstream: compiling the signal processing for this CPU (only the first time)"
+    first, *how = run()
+    assert len(first) >= 100
+    assert how == [b"loaded", [line]]  # the helper compiled the measurement
+    second, *how = run()
+    assert how == [b"loaded", []]
+    (entry,) = tmp_path.rglob("*measure_targets*.nbc")
+    entry.unlink()
+    third, *how = run()
+    assert how == [b"compiled", [line]]
+    assert_same(first, second)
+    assert_same(first, third)
