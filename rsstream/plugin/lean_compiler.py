@@ -20,6 +20,7 @@ from typing import Any
 from numba.core import codegen, compiler, typed_passes, types, untyped_passes
 
 _ENVIRONMENT = "_ZN08NumbaEnv"  # starts the name of the global through which a function reaches Python objects
+_UNREAD_ENVIRONMENT = ctypes.c_void_p()
 
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
@@ -61,6 +62,10 @@ class _DeferredLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         else:
             super().add_linking_library(library)
 
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        super()._optimize_functions(_Definitions(module))
+
     def get_pointer_to_function(self, name: str) -> int:
         """Numba asks for every function's wrapper for Python, and takes 0 if it has none."""
         module = self._final_module
@@ -85,7 +90,15 @@ class _DeferredLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         return module
 
 
-_UNREAD_ENVIRONMENT = ctypes.c_void_p()
+class _Definitions:
+    """An LLVM module without the functions that it only declares, since Numba sets up an optimiser for each."""
+
+    def __init__(self, module: Any) -> None:
+        self._module = module
+        self.functions = [function for function in module.functions if not function.is_declaration]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._module, name)
 
 
 def _is_deferred(library: Any) -> bool:
