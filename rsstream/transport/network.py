@@ -32,6 +32,7 @@ class Network:
         self._keys = keys
         self._context = zmq.Context()
         self._links: list[Link] = []
+        self._readable: list[tuple[Any, int]] = []  # as `zmq_poll` takes them
         self._authenticator: Any = None
 
     def listen(self, outside: Address | None = None) -> Link:
@@ -65,12 +66,12 @@ class Network:
 
     def wait(self, seconds: float, *descriptors: int) -> None:
         """Return once a link has a message or a descriptor can be read, or the time is up."""
-        readable: list[Any] = [link.socket for link in self._links if link.socket.type != zmq.PUB]
         milliseconds = max(round(seconds * 1000), 0)
-        zmq.zmq_poll([(one, zmq.POLLIN) for one in (*readable, *descriptors)], milliseconds)
+        zmq.zmq_poll(self._readable + [(one, zmq.POLLIN) for one in descriptors], milliseconds)
 
     def close(self, linger: float = 0.0) -> None:
         """Give what is still queued that many seconds to leave."""
+        self._readable.clear()
         while self._links:
             self._links.pop().socket.close(linger=round(linger * 1000))
         if self._authenticator is not None:
@@ -89,6 +90,8 @@ class Network:
         for option, value in (_COMMON_OPTIONS | options).items():
             link.socket.setsockopt(option, value)
         self._links.append(link)
+        if kind != zmq.PUB:
+            self._readable.append((link.socket, zmq.POLLIN))
         return link
 
     def _bind_loopback(self, link: Link) -> None:

@@ -3,6 +3,9 @@
 The header is `[version, run, sequence, kind, body]`. The kind is the name of the message's class, and the body holds
 its fields. There an array stands as extension type 1, holding `[dtype, shape]`; the arrays' bytes follow as further
 parts, in the order that they appear. A complex number is extension type 2, holding `[real, imag]`.
+
+An array in memory that the receiver shares is extension type 3, holding `[dtype, shape, loan, offset]`, and has no
+part. The numbers of the loans that have ended go back as a sixth item of any later header.
 """
 
 import dataclasses
@@ -16,12 +19,13 @@ import msgpack
 import msgspec
 
 from rsstream.model.records import Record
+from rsstream.transport.shared_memory import BorrowedMemory, Loans
 
 VERSION = 2
 MAX_HEADER_BYTES = 16 << 20  # it may carry the code of several one-file plugins
 MAX_PART_BYTES = 257 << 20
-_ARRAY, _COMPLEX = 1, 2
-_DTYPES = ("<c16", "<f8", "<f4", "<i8", "<i4", "|u1", "|b1")  # an array may also have named fields of these
+_ARRAY, _COMPLEX, _SHARED_ARRAY = 1, 2, 3
+_DTYPES = ("<c16", "<c8", "<f8", "<f4", "<i8", "<i4", "|u1", "|b1")  # an array may also have named fields of these
 _FILE_NAMES = "surrogateescape"  # carries the names that are not valid UTF-8
 
 
@@ -39,14 +43,19 @@ class MalformedError(ValueError):
 Expected = TypeVar("Expected")
 
 
-def encode(run: str, sequence: int, message: Message) -> list[Any]:
-    """Return the parts of a message. Arrays are not copied: leave them unchanged until it has been sent."""
+def encode(run: str, sequence: int, message: Message, loans: Loans | None = None, borrowed: BorrowedMemory | None = None) -> list[Any]:
+    """Return the parts of a message. Arrays are not copied: leave them unchanged until it has been sent.
+
+    `loans` are those to its receiver, and `borrowed` is the receiver's own memory.
+    """
     arrays: list[Any] = []
 
     def packable(value: Any) -> Any:
         numpy = sys.modules.get("numpy")  # commands that only send control start sooner without it
         if numpy is not None and isinstance(value, numpy.ndarray) and value.ndim:
             description = [_dtype_description(value.dtype), value.shape]
+            if loans and (loan := loans.lend(value)):
+                return msgpack.ExtType(_SHARED_ARRAY, msgpack.packb([*description, *loan]))
             arrays.append(numpy.ascontiguousarray(value).ravel().view("u1"))
             return msgpack.ExtType(_ARRAY, msgpack.packb(description))
         if isinstance(value, complex):
@@ -58,20 +67,29 @@ def encode(run: str, sequence: int, message: Message) -> list[Any]:
         return _plain(value)
 
     kind = type(message).__name__
-    header = msgpack.packb([VERSION, run, sequence, kind, message], default=packable, unicode_errors=_FILE_NAMES)
+    items = [VERSION, run, sequence, kind, message]
+    if borrowed and (ended := borrowed.take_ended()):
+        items.append(ended)
+    header = msgpack.packb(items, default=packable, unicode_errors=_FILE_NAMES)
     if len(header) > MAX_HEADER_BYTES:
         raise MalformedError(f"a {kind} message has a header over the limit of {MAX_HEADER_BYTES >> 20} MiB")
     return [header, *arrays]
 
 
-def decode(run: str, parts: Sequence[Any], expected: Mapping[str, type[Expected]]) -> Expected:
-    """Return a message of one of the expected classes, given by name. Its arrays are read-only views of the parts."""
+def decode(run: str, parts: Sequence[Any], expected: Mapping[str, type[Expected]], loans: Loans | None = None, borrowed: BorrowedMemory | None = None) -> Expected:
+    """Return a message of one of the expected classes, given by name. Its arrays are read-only views of the parts.
+
+    `loans` are those to its sender, and `borrowed` is the sender's own memory.
+    """
     waiting = list(reversed(parts))
 
     def unpack_extension(code: int, packed: bytes) -> Any:
         if code == _ARRAY:
             dtype, shape = msgpack.unpackb(packed)
             return _array(waiting.pop(), dtype, shape)
+        if code == _SHARED_ARRAY and borrowed:
+            dtype, shape, loan, offset = msgpack.unpackb(packed)
+            return borrowed.borrow(loan, offset, _dtype(dtype), math.prod(shape)).reshape(shape)
         if code == _COMPLEX:
             return complex(*msgpack.unpackb(packed))
         raise ValueError("an unknown extension type")
@@ -80,9 +98,12 @@ def decode(run: str, parts: Sequence[Any], expected: Mapping[str, type[Expected]
         header = waiting.pop()
         if len(header) > MAX_HEADER_BYTES:
             raise ValueError("a header over the limit")
-        version, its_run, _, kind, body = msgpack.unpackb(header, ext_hook=unpack_extension, unicode_errors=_FILE_NAMES)
+        items = msgpack.unpackb(header, ext_hook=unpack_extension, unicode_errors=_FILE_NAMES)
+        version, its_run, _, kind, body, *ended = items
         if version != VERSION or its_run != run or waiting:
             raise ValueError("of another version or run, or with parts to spare")
+        if loans and ended:
+            loans.take_back(*ended)
         return msgspec.convert(body, expected[kind], strict=False)  # so that 200.0 will do for an integer
     except (ValueError, TypeError, LookupError, OverflowError, msgpack.UnpackException) as error:
         raise MalformedError(str(error)) from None
@@ -128,13 +149,16 @@ def _allowed(dtype: str) -> str:
     return dtype
 
 
+def _dtype(description: str | dict[str, str]) -> Any:
+    if isinstance(description, dict):
+        return [(name, _allowed(kind)) for name, kind in description.items()]
+    return _allowed(description)
+
+
 def _array(part: Any, dtype: str | dict[str, str], shape: list[int]) -> Any:
     import numpy as np
 
-    if isinstance(dtype, dict):
-        values = np.frombuffer(part, [(name, _allowed(kind)) for name, kind in dtype.items()])
-    else:
-        values = np.frombuffer(part, _allowed(dtype))
+    values = np.frombuffer(part, _dtype(dtype))
     if min(shape) < 0 or values.size != math.prod(shape):
         raise ValueError("an array of the wrong size")
     if not values.flags.aligned:
