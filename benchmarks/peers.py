@@ -17,14 +17,13 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import ezmsg.core as ez
 import numpy as np
 
-from rsstream.bench.timing import Workload, interleaved
-from rsstream.bench.workloads import BINS, detecting, noise
 from rsstream.transport.authentication import Keys
 from rsstream.transport.link import Link
 from rsstream.transport.network import Network
 from rsstream.transport.shared_memory import MemoryAddress, SharedMemory
 from rsstream.transport.wire import Message
 
+BINS = 1024
 GUARD = 8
 FRAMES = 16
 HOPS = 500
@@ -40,7 +39,10 @@ def compare_cfar(pulses: int, secondary: int) -> None:
     from pyapril.caCfar import CA_CFAR
     from xwr.rsp.numpy import CACFAR
 
-    iq = noise(FRAMES, pulses)
+    from rsstream.bench.timing import Workload, interleaved
+    from rsstream.bench.workloads import detecting, noise
+
+    iq = noise(FRAMES, pulses, BINS)
     taper = np.hanning(pulses + 2)[1:-1, None]
     maps = np.fft.fft(iq.reshape(FRAMES, pulses, BINS) * taper, axis=1)
     power = abs(maps) ** 2
@@ -133,6 +135,7 @@ def echo_ezmsg(address: Any, joined: Any, done: Any, zero_copy: bool) -> None:
                 if zero_copy:
                     async with source.recv_zero_copy() as iq:
                         await back.broadcast(iq)
+                    del iq  # or ezmsg cannot close its memory
                 else:
                     await back.broadcast(await source.recv())
             await asyncio.to_thread(done.wait)
@@ -168,7 +171,7 @@ async def hop_ezmsg(iq: np.ndarray, zero_copy: bool) -> float:
 
 
 def compare_hops(pulses: int) -> None:
-    iq = noise(1, pulses)
+    iq = np.ones((pulses, BINS), complex)
     rounds = [
         (
             hop_ours(iq, SHARED_BYTES),

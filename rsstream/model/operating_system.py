@@ -16,6 +16,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -27,6 +28,7 @@ _OPEN_FILE_TRIES = 40
 _OPEN_FILE_SECONDS = 0.025  # between two tries
 _LOCKED_BYTE = 1 << 43  # the one that the built-in sinks lock on Windows
 _PR_SET_PDEATHSIG = 1
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")  # cgroups 2 and 1
 # Windows' own constants.
 _CREATE_NEW_PROCESS_GROUP = 0x200
 _CREATE_NO_WINDOW = 0x8000000
@@ -135,6 +137,17 @@ def wait_for_parent_to_end(parent: int) -> None:
     else:
         while os.getppid() == parent:
             time.sleep(1.0)
+
+
+def usable_memory_bytes() -> int:
+    """Return the machine's memory, or a Linux container's limit if that is less."""
+    import psutil
+
+    sizes: list[int] = [psutil.virtual_memory().total]
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # with no limit, it holds "max"
+            sizes.append(int(Path(limit).read_text()))
+    return min(sizes)
 
 
 # Files.

@@ -39,6 +39,8 @@ class Frames:
 
     def part(self, start: int, stop: int | None = None) -> "Frames":
         """Return some of these frames, counting the first of them as 0."""
+        if start == 0 and stop == len(self.iq):
+            return self
         return Frames(self.first + start, self.first_pulse + start * self.pulses, self.iq[start:stop])
 
     def as_pulses(self) -> np.ndarray:
@@ -83,7 +85,7 @@ class Framer:
         return range(first, self.frames)
 
     def _held_pulses(self) -> int:
-        return sum(len(chunk) for chunk in self._held)
+        return sum(map(len, self._held))
 
 
 def frames_of(chunks: Iterator[np.ndarray | Pulses], pulses: int) -> Iterator[Frames]:

@@ -110,10 +110,13 @@ class FrontChain:
 
         With several channels, both have an axis for them before the last.
         """
-        return self._each_channel(iq, _through)
+        return np.ascontiguousarray(self._each_channel(iq, _through), complex)
 
     def process_or_fail(self, iq: np.ndarray) -> tuple[np.ndarray, Failures]:
-        """Do as `process` does, but a frame on which a front end raises fails alone. Its bins mean nothing."""
+        """Do as `process` does, but a frame on which a front end raises fails alone. Its bins mean nothing.
+
+        The bins may be of any type of number, and a view of a plugin's own buffer.
+        """
         failures: Failures = {}
         bins = self._each_channel(iq, lambda stages, samples: _through_or_fail(stages, samples, failures))
         return bins, failures
@@ -135,9 +138,9 @@ class FrontChain:
 
     def _each_channel(self, iq: np.ndarray, through: Callable[[list[_Stage], np.ndarray], np.ndarray]) -> np.ndarray:
         if not self.recipes:
-            return np.ascontiguousarray(self._kept_bins(iq), complex)
+            return self._kept_bins(iq)
         if self.source_radar.channels == 1:
-            return np.ascontiguousarray(self._kept_bins(through(self._stages[0], iq)), complex)
+            return self._kept_bins(through(self._stages[0], iq))
         bins = np.empty((*iq.shape[:-1], self.bins), complex)
         for channel, stages in enumerate(self._stages):
             bins[:, :, channel] = self._kept_bins(through(stages, iq[:, :, channel]))

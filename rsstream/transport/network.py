@@ -1,6 +1,7 @@
 """Makes one process's links to a run, and waits on them."""
 
 import contextlib
+import math
 import secrets
 import socket
 from dataclasses import dataclass
@@ -66,7 +67,7 @@ class Network:
 
     def wait(self, seconds: float, *descriptors: int) -> None:
         """Return once a link has a message or a descriptor can be read, or the time is up."""
-        milliseconds = max(round(seconds * 1000), 0)
+        milliseconds = max(math.ceil(seconds * 1000), 0)
         zmq.zmq_poll(self._readable + [(one, zmq.POLLIN) for one in descriptors], milliseconds)
 
     def close(self, linger: float = 0.0) -> None:

@@ -12,6 +12,7 @@ import secrets
 import sys
 import weakref
 from collections import defaultdict, deque
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +20,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # commands that only send control start sooner without NumPy
     import numpy as np
     from numpy.typing import DTypeLike
+
+_SPARE_BYTES = 64 << 20  # of unused blocks of one size; the pages of any more go back to the system
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ class SharedMemory:
         """Only what is used of `size` takes memory."""
         self.address: MemoryAddress | None = None  # None where nothing can be shared
         self._size = self._used = self._start = 0
-        self._free: defaultdict[int, list[int]] = defaultdict(list)  # offsets, by size
+        # The offsets of unused blocks, by size: those that still have their pages, and those that have none.
+        self._free: defaultdict[int, list[int]] = defaultdict(list)
+        self._released: defaultdict[int, list[int]] = defaultdict(list)
         if sys.platform == "linux" and not _has_address_limit():
             try:
                 self._open(size)
@@ -79,16 +84,23 @@ class SharedMemory:
         self.address = MemoryAddress(os.getpid(), self._descriptor, name)
 
     def _take_block(self, size: int) -> int | None:
-        if self._free[size]:
-            return self._free[size].pop()  # the latest, which may still be in cache
-        if not 0 < size <= self._size - self._used:
-            return None
+        free, released = self._free[size], self._released[size]
+        if (len(free) - 2) * size > _SPARE_BYTES:  # as after a backlog
+            released.append(free.pop(0))
+            with suppress(OSError):
+                self._map.madvise(mmap.MADV_REMOVE, released[-1], size)
+        if free:
+            return free.pop()  # the latest, which may still be in cache
+        if not released:
+            if not 0 < size <= self._size - self._used:
+                return None
+            released.append(self._used)
+            self._used += size
         try:
-            os.posix_fallocate(self._descriptor, self._used, size)  # a lack of memory is then an error, and no SIGBUS
+            os.posix_fallocate(self._descriptor, released[-1], size)  # a lack of memory is then an error, not SIGBUS
         except OSError:
             return None
-        self._used += size
-        return self._used - size
+        return released.pop()
 
 
 class Loans:

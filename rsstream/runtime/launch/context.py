@@ -65,9 +65,9 @@ class ProcessContext:
         self._next_alive = 0.0 if role in (Role.SOURCE, Role.SINK, Role.TRACKER) else math.inf
         self.parent.send(Hello())
 
-    def wait(self, *descriptors: int) -> bool:
+    def wait(self, *descriptors: int, seconds: float = TICK_SECONDS) -> bool:
         """Wait for a message on any link, a readable descriptor or the next tick. Return whether to go on."""
-        self.network.wait(TICK_SECONDS, *descriptors)
+        self.network.wait(seconds, *descriptors)
         self._send_notices()
         self.report_alive()
         return not self.told_to_stop.is_set()

@@ -17,6 +17,7 @@ from rsstream.plugin.registry import Recipe
 from rsstream.processing.thresholds.calibration_result import Calibration
 from rsstream.runtime.messages.control import Notify, PfaSet, SetPfa, Stop, WantViews
 from rsstream.transport.network import Address
+from rsstream.transport.shared_memory import MemoryAddress
 from rsstream.transport.wire import Message
 
 SHARED_ESTIMATOR = 0  # the number of its pool, and of its slot
@@ -29,6 +30,7 @@ class Endpoint:
 
     address: str
     outside_port: int | None  # for workers on other hosts
+    memory: MemoryAddress | None = None  # where the source keeps its frames, for workers on its own host
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ class BatchInfo:
 
 class FrameBatch(Message):
     first: int
-    iq: np.ndarray  # (frames, pulses, bins)
+    iq: np.ndarray  # (frames, pulses, bins), complex64 or complex128
     info: BatchInfo
     estimates: np.ndarray | None  # (frames, windows, N, N), from the shared estimator
 
@@ -43,6 +43,7 @@ class JoinPool(Message):
     """The worker is ready for frames."""
 
     pool: int
+    sharing_pid: int | None = None  # its process, if it has mapped the source's shared memory
 
 
 class BatchDone(Message):

@@ -132,7 +132,7 @@ class Agent:
         """From another host, the source and the sink are at the supervisor's address, on ports of their own."""
         if not self._endpoint.startswith(CURVE):
             return endpoint
-        return replace(endpoint, address=f"{self._endpoint.rpartition(':')[0]}:{endpoint.outside_port}")
+        return replace(endpoint, address=f"{self._endpoint.rpartition(':')[0]}:{endpoint.outside_port}", memory=None)
 
     def _keep_only(self, running: list[int]) -> None:
         for number in self._pools.keys() - set(running):

@@ -33,7 +33,7 @@ class _Slot:
 
 
 class FrameBroker:
-    def __init__(self, link: Link, plan: Plan, live: bool, timeout: float, prefer_remote: bool) -> None:
+    def __init__(self, link: Link, plan: Plan, live: bool, timeout: float, prefer_remote: bool, backlog_bytes: int) -> None:
         self.frames = 0  # admitted so far
         self.pfa = plan.pfa  # for the frames that are admitted from now on
         self._link = link
@@ -41,6 +41,8 @@ class FrameBroker:
         self._live = live
         self._timeout = timeout
         self._prefer_remote = prefer_remote
+        self._backlog_bytes = backlog_bytes
+        self._frame_bytes = plan.frame_bytes  # half as many, once the samples turn out to be complex64
         self._slots: dict[int, _Slot] = {}
         self._pool_of_worker: dict[str, int] = {}
         # The shared estimator's answers, by worker, until it has finished the batch.
@@ -61,6 +63,10 @@ class FrameBroker:
         if batch.failure is not None:
             self._fail_in_every_slot(end, batch.failure)
             return
+        if batch.frames.iq[0].nbytes != self._frame_bytes:
+            self._frame_bytes = batch.frames.iq[0].nbytes
+            for slot in self._slots.values():
+                slot.queue.frame_bytes = self._bytes_sent_for_frame(SHARED_ESTIMATOR in self._slots)
         after_estimator = tuple(number for number, slot in self._slots.items() if slot.uses_shared_estimator)
         item = WorkItem(self.frames, end, _Payload(batch, self.pfa, after_estimator), awake_seconds())
         if after_estimator:
@@ -152,17 +158,18 @@ class FrameBroker:
 
     def _new_queue(self, slot: int, frame_seconds: float) -> WorkQueue[_Payload]:
         for_estimator = slot == SHARED_ESTIMATOR
-        frame_bytes = self._plan.frame_bytes
-        if for_estimator or SHARED_ESTIMATOR in self._slots:
-            frame_bytes += self._plan.estimate_bytes
         return WorkQueue(
-            frame_bytes,
+            self._bytes_sent_for_frame(for_estimator or SHARED_ESTIMATOR in self._slots),
             frame_seconds,
             self._live,
             self._timeout,
             for_estimator=for_estimator,
             prefer_remote=self._prefer_remote,
+            backlog_bytes=self._backlog_bytes,
         )
+
+    def _bytes_sent_for_frame(self, with_estimates: bool) -> int:
+        return self._frame_bytes + (self._plan.estimate_bytes if with_estimates else 0)
 
     def _fill_slot(self, number: int, slot: _Slot) -> None:
         self._slots[number] = slot

@@ -6,9 +6,10 @@ from rsstream.config.settings import Settings
 from rsstream.config.sources import open_source
 from rsstream.model.errors import InputError, reason_for
 from rsstream.model.radar import Radar
+from rsstream.model.operating_system import usable_memory_bytes
 from rsstream.plugin.contracts import Source
 from rsstream.processing.planning import make_plan
-from rsstream.runtime.launch.context import ProcessContext
+from rsstream.runtime.launch.context import TICK_SECONDS, ProcessContext
 from rsstream.runtime.messages import control, lifecycle, stream
 from rsstream.runtime.source.batch import Batch, End, Lost
 from rsstream.runtime.source.fed_pulses import FedSource
@@ -17,8 +18,12 @@ from rsstream.runtime.source.plugin_counts import PluginCounts
 from rsstream.runtime.source.raw_forwarder import RawForwarder
 from rsstream.runtime.source.source_reader import SourceCloser, SourceReader
 from rsstream.transport.clock import awake_seconds
+from rsstream.runtime.source.work_queue import BUDGET_BYTES
+from rsstream.transport.shared_memory import SharedMemory
 from rsstream.transport.wire import Message, fault_in
 
+_MAX_BACKLOG_BYTES = 512 << 20  # by which a live detector may fall behind for a moment,
+_MAX_BACKLOG_SHARE = 1 / 8  # and of the machine's memory
 _REPORT_SECONDS = 0.1
 _READ_RETURNS_SECONDS = 0.5  # at the end, for `read` to return, before `close` is called while it still waits
 
@@ -64,9 +69,11 @@ class SourceProcess:
         plan = make_plan(settings, radar)
         self._live = live = _is_live(settings, source, plan.source_radar)
 
-        self._reader = SourceReader(closer, plan, paced=live and source.timing != "live", max_frames=settings.frames)
+        backlog_bytes = _backlog_bytes() if live else BUDGET_BYTES
+        self._memory = SharedMemory(backlog_bytes + 2 * BUDGET_BYTES + (settings.workers + 4) * plan.frame_bytes)
+        self._reader = SourceReader(closer, plan, self._memory, live, settings.frames)
         self._link = context.network.listen(config.outside)  # for the workers, the sink and a feeder
-        self._broker = FrameBroker(self._link, plan, live, settings.timeout, prefer_remote=bool(settings.scheduler))
+        self._broker = FrameBroker(self._link, plan, live, settings.timeout, bool(settings.scheduler), backlog_bytes)
         self._forwarder = RawForwarder(self._link)
         self._counts = PluginCounts(source)
         self._state = _State.WAITING
@@ -75,7 +82,7 @@ class SourceProcess:
         self._may_read_until = 0.0  # for a lossless stream
         self._next_report = 0.0
         self._reported_taken_bytes = 0
-        endpoint = lifecycle.Endpoint(self._link.endpoint, self._link.outside_port)
+        endpoint = lifecycle.Endpoint(self._link.endpoint, self._link.outside_port, self._memory.address)
         opened = lifecycle.SourceOpened(plan, endpoint, live)
         if fault := fault_in(opened):
             raise InputError(f"the source or a front end describes its pulses wrongly ({fault}); check its Radar(...)")
@@ -83,8 +90,9 @@ class SourceProcess:
 
     def run(self) -> None:
         expected = stream.WorkerToSource | stream.SinkToSource | stream.FeederToSource
-        while self._context.wait(self._reader.queue.wakeup.fileno()):
-            self._reader.queue.clear_wakeup()
+        queue = self._reader.queue
+        while self._context.wait(queue.wakeup.fileno(), seconds=queue.seconds_to_gather() or TICK_SECONDS):
+            queue.clear_wakeup()
             for _, message in self._context.parent.receive(lifecycle.SupervisorToSource):
                 self._take_from_supervisor(message)
             for sender, message in self._link.receive(expected):
@@ -147,7 +155,9 @@ class SourceProcess:
                 self._broker.mark_done(worker, message)
             case stream.Estimates() | stream.EstimateFailed():
                 self._broker.take_estimator_answer(worker, message)
-            case stream.JoinPool(pool):
+            case stream.JoinPool(pool, sharing_pid):
+                if sharing_pid is not None:
+                    self._link.lend(self._memory, sharing_pid, worker)
                 self._broker.add_worker(worker, pool)
             case _:
                 self._link.reject()
@@ -203,8 +213,13 @@ class SourceProcess:
             self._link.send(stream.PulsesTaken(self._reported_taken_bytes), stream.FEEDER)
         if self._state is not _State.WAITING and awake_seconds() > self._next_report:
             self._next_report = awake_seconds() + _REPORT_SECONDS
+            self._link.end_loans_of_ended_peers()
             counts = stream.SourceCounts(self._broker.frames, self._context.network.malformed, self._counts.read())
             self._link.send(counts, stream.SINK)
+
+
+def _backlog_bytes() -> int:
+    return max(min(_MAX_BACKLOG_BYTES, int(_MAX_BACKLOG_SHARE * usable_memory_bytes())), BUDGET_BYTES)
 
 
 def _is_live(settings: Settings, source: Source, radar: Radar) -> bool:

@@ -1,13 +1,11 @@
 """Reads the source, frames its pulses and runs the front ends, in a thread: a source may block, and links must not."""
 
 import itertools
-import math
 import sys
 import threading
 import time
 import traceback
 from contextlib import closing
-from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -21,10 +19,11 @@ from rsstream.plugin.contracts import Source
 from rsstream.processing.framing import Framer, Frames, gathered
 from rsstream.processing.front_chain import FrontChain
 from rsstream.processing.reading_check.doubts import ReadingCheck
-from rsstream.runtime.source.batch import BATCH_BYTES, Batch, BatchQueue, End, Lost
+from rsstream.runtime.source.batch import Batch, BatchQueue, End, Lost
+from rsstream.runtime.source.frame_store import FrameStore
 from rsstream.transport.clock import awake_seconds
+from rsstream.transport.shared_memory import SharedMemory
 
-_PACED_BATCH_SECONDS = 0.016  # of stream in one batch: latency traded against the cost of a message
 _MAX_LATE_SECONDS = 1.0
 _FRONT_TIMEOUTS = 4  # that the front ends may take over one batch
 
@@ -70,19 +69,18 @@ class SourceCloser:
 class SourceReader:
     """Fills its `queue` with batches and losses, and last an End."""
 
-    def __init__(self, closer: SourceCloser, plan: Plan, paced: bool, max_frames: int | None) -> None:
-        """A paced source's frames are held back until the time at which a radar would have sent them."""
-        self.queue = BatchQueue()
+    def __init__(self, closer: SourceCloser, plan: Plan, memory: SharedMemory, live: bool, max_frames: int | None) -> None:
+        """In a live run, a recording's or a simulation's frames are held back until a radar would have sent them."""
         self._closer = closer
         self._source = source = closer.source
         self._plan = plan
-        self._pace = plan.source_radar.pri if paced else None  # s a pulse
+        self.queue = BatchQueue(gathers=live or source.timing == "simulated")
+        self._store = FrameStore(memory, plan, live)
+        self._pace = plan.source_radar.pri if live and source.timing != "live" else None  # s a pulse
         self._max_frames = max_frames or sys.maxsize
         self._fronts = FrontChain.for_plan(plan)
         self._framer = Framer(plan.frame_pulses)
         self._reading_check = ReadingCheck([front.name for front in plan.fronts], plan.source_radar.pulses)
-        # A simulation never waits, so its frames may wait for a whole batch; any other source's go at once.
-        self._fills_batches = source.timing == "simulated"
         self._warned_of_pace = False
         self._inside = _Inside.FRAMEWORK
         self._inside_since = 0.0
@@ -128,9 +126,9 @@ class SourceReader:
 
     def _read(self) -> bool:
         """Return whether the source ran out of pulses, as against being stopped."""
-        batch_size = self._batch_size()
         chunks = read_pulses(self._source, self._plan.source_radar)
-        if self._fills_batches:
+        if self._source.timing == "simulated" and self._plan.fronts:  # it never waits, and large calls cost less
+            batch_size = self._store.batch_size(np.dtype(complex))
             chunks = gathered(chunks, min(batch_size, self._max_frames) * self._plan.frame_pulses)
         self._enter(_Inside.SOURCE)
         for chunk in chunks:
@@ -140,47 +138,47 @@ class SourceReader:
             if isinstance(chunk, Pulses) and (lost := self._framer.interrupt(chunk.lost, chunk.idle)):
                 self.queue.put(Lost(range(lost.start, min(lost.stop, self._max_frames))))
             if frames := self._framer.push(samples_of(chunk)):
-                self._put_in_equal_batches(frames.part(0, max(self._max_frames - frames.first, 0)), batch_size)
+                self._put_in_batches(frames)
             if self._framer.frames >= self._max_frames or self.queue.closed.is_set():
                 return False
             self._enter(_Inside.SOURCE)
         return True
 
-    def _batch_size(self) -> int:
-        size = BATCH_BYTES // self._plan.largest_frame_bytes
-        if self._pace:
-            size = min(size, round(_PACED_BATCH_SECONDS / (self._pace * self._plan.frame_pulses)))
-        return max(size, 1)
-
-    def _put_in_equal_batches(self, frames: Frames, batch_size: int) -> None:
-        batches = math.ceil(len(frames) / batch_size)
-        for k in range(batches):
-            self._put_through_fronts(frames.part(k * len(frames) // batches, (k + 1) * len(frames) // batches))
+    def _put_in_batches(self, frames: Frames) -> None:
+        start, end = 0, min(len(frames), self._max_frames - frames.first)
+        while start < end:
+            stop = min(start + self._store.room(frames.iq.dtype), end)
+            self._put_through_fronts(frames.part(start, stop))
+            start = stop
 
     def _put_through_fronts(self, raw: Frames) -> None:
         self._enter(_Inside.FRONT_END)
         bins, failures = self._fronts.process_or_fail(raw.iq)
         self._enter(_Inside.FRAMEWORK)
-        is_our_own_array = self._fills_batches and not self._plan.fronts
-        if not is_our_own_array:  # a plugin may use its buffer again while these frames are still in flight
-            bins = bins.copy()
+        if not failures:
+            self._put(raw, bins, None)
+            return
         start = 0
         for failure, alike in itertools.groupby(map(failures.get, range(len(raw)))):
             stop = start + len(list(alike))
-            self.queue.put(self._make_batch(raw.part(start, stop), bins[start:stop], failure))
+            self._put(raw.part(start, stop), bins[start:stop], failure)
             start = stop
 
-    def _make_batch(self, raw: Frames, bins: np.ndarray, failure: str | None) -> Batch:
+    def _put(self, raw: Frames, bins: np.ndarray, failure: str | None) -> None:
+        """The samples are copied, since a plugin may use its buffer again while these frames are still in flight."""
+        place = self._store.add(bins)
         truth = self._truth(raw)
         kept = raw.iq.astype(float if self._plan.source_radar.real else complex) if self._keep_raw else None
-        return Batch(replace(raw, iq=bins), self._wait_until_due(raw), truth, kept, failure)
+        frames = Frames(raw.first, raw.first_pulse, place.iq)
+        self.queue.put(Batch(frames, place, self._wait_until_due(raw), truth, kept, failure))
 
     def _wait_until_due(self, frames: Frames) -> float:
         """Return when, by the wall clock, the first of these frames was complete."""
         if self._pace is None:
             return time.time()
         due = self._began + frames.end_pulse * self._pace
-        self.queue.closed.wait(due - awake_seconds())
+        if (early := due - awake_seconds()) > 0:
+            self.queue.closed.wait(early)
         late = awake_seconds() - due
         if late > _MAX_LATE_SECONDS and not self._warned_of_pace:
             self._warned_of_pace = True

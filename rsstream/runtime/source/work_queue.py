@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
 
 from rsstream.model.records import FrameState
+from rsstream.runtime.source.frame_store import BATCH_BYTES, in_whole_groups
 
 BUDGET_BYTES = 64 << 20  # for frames that wait, and again for frames sent and not yet written
 CREDIT_BYTES = 16 << 20  # held by one worker
@@ -76,12 +77,18 @@ class WorkQueue(Generic[Payload]):
         *,
         for_estimator: bool = False,
         prefer_remote: bool = False,
+        backlog_bytes: int = BUDGET_BYTES,
     ) -> None:
         """A detector's answers go to the sink; the shared estimator's come back to the source.
 
         With `prefer_remote`, local workers get frames only while there is no remote one.
+
+        A live pool may fall `backlog_bytes` behind, as at its start. If that is not enough it is too slow, and a long
+        queue would only delay its results, so it has `BUDGET_BYTES` until it has caught up.
         """
-        self._frame_bytes = frame_bytes
+        self.frame_bytes = frame_bytes
+        self._backlog_bytes = backlog_bytes
+        self._is_too_slow = False
         self._frame_seconds = frame_seconds
         self._live = live
         self._timeout = timeout
@@ -101,8 +108,7 @@ class WorkQueue(Generic[Payload]):
     def batch_size(self) -> int:
         """The number of frames worth one message."""
         by_time = int(_BATCH_SECONDS / self._frame_seconds)
-        by_size = CREDIT_BYTES // 4 // self._frame_bytes
-        return max(min(by_time, by_size), 1)
+        return in_whole_groups(min(by_time, BATCH_BYTES // self.frame_bytes))
 
     @property
     def has_room(self) -> bool:
@@ -140,13 +146,17 @@ class WorkQueue(Generic[Payload]):
     def take_skipped(self, now: float) -> list[Skipped[Payload]]:
         """Return the frames that will never be sent: the oldest of a live stream, or all once it is given up."""
         skipped = []
+        if not self._waiting:
+            self._is_too_slow = False
         while self._waiting:
             oldest = self._waiting[0]
-            too_many = self._waiting_frames > max(BUDGET_BYTES // self._frame_bytes, 1)
+            limit = BUDGET_BYTES if self._is_too_slow else self._backlog_bytes
+            too_many = self._waiting_frames > max(limit // self.frame_bytes, 1)
             too_old = now - oldest.arrived > MAX_WAIT_SECONDS
             if self._given_up is not None:
                 skipped.append(Skipped(oldest, FrameState.FAILED, self._given_up))
             elif self._live and (too_many or too_old):
+                self._is_too_slow = True
                 who = "the shared estimator" if self._for_estimator else "the detector"
                 skipped.append(Skipped(oldest, FrameState.DROPPED, f"{who} is slower than the stream"))
             else:
@@ -235,6 +245,7 @@ class WorkQueue(Generic[Payload]):
         self._frame_seconds = frame_seconds
         self._crashing_frames = 0
         self._given_up = None
+        self._is_too_slow = False
 
     def _take_oldest(self, count: int) -> WorkItem[Payload]:
         oldest = self._waiting[0]
@@ -255,10 +266,10 @@ class WorkQueue(Generic[Payload]):
         if item.crashes or worker.held[0].crashes:  # such a frame travels alone
             return False
         held = _frames_in(worker.held)
-        return (held + count) * self._frame_bytes <= CREDIT_BYTES and held * self._frame_seconds < _HELD_SECONDS
+        return (held + count) * self.frame_bytes <= CREDIT_BYTES and held * self._frame_seconds < _HELD_SECONDS
 
     def _is_over_budget(self) -> bool:
-        return self._unwritten_frames >= max(BUDGET_BYTES // self._frame_bytes, len(self._workers))
+        return self._unwritten_frames >= max(BUDGET_BYTES // self.frame_bytes, len(self._workers))
 
     def _holds_up_sink(self, item: WorkItem[Payload]) -> bool:
         """An item that is sent again must pass even a full budget, since later ones cannot be written before it."""

@@ -8,7 +8,7 @@ from rsstream.processing.front_chain import white_noise
 from rsstream.processing.scoring import Scorer, frame_seconds
 from rsstream.runtime.messages.lifecycle import WorkerInfo
 from rsstream.runtime.messages.stream import EstimateFailed, Estimates, FrameBatch
-from rsstream.runtime.worker.process import WorkerProcess
+from rsstream.runtime.worker.process import WorkerProcess, widened
 
 
 class CovarianceWorker(WorkerProcess[Estimates]):
@@ -26,7 +26,7 @@ class CovarianceWorker(WorkerProcess[Estimates]):
         return WorkerInfo(frame_seconds(self._scorer, noise), detector=None)
 
     def answer(self, batch: FrameBatch) -> Estimates:
-        return Estimates(batch.first, self._scorer.estimate(batch.iq))
+        return Estimates(batch.first, self._scorer.estimate(widened(batch.iq)))
 
     def send(self, answer: Estimates) -> None:
         self.source.send(answer)

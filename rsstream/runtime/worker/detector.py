@@ -13,7 +13,7 @@ from rsstream.processing.cube.scorer import CubeScorer
 from rsstream.processing.detection_chain import detection_chain
 from rsstream.runtime.messages.lifecycle import DetectorInfo, WorkerInfo
 from rsstream.runtime.messages.stream import FrameBatch, FrameFailed, Result, ViewMade
-from rsstream.runtime.worker.process import WorkerProcess, one_frame_of
+from rsstream.runtime.worker.process import WorkerProcess, one_frame_of, widened
 
 _MAP_SECONDS = 0.1  # at least, between the maps of two frames
 _MAP_SHARE = 0.05  # of the worker's time, at most, that the maps take
@@ -33,7 +33,8 @@ class DetectorWorker(WorkerProcess[Result]):
     def answer(self, batch: FrameBatch) -> Result:
         is_drawn_in_full = batch.info.wants_view and batch.first < FINE_FRAMES and not self._detector.plan.cube
         alarms_only = not is_drawn_in_full
-        scores, findings = self._chain.detect_batch(batch.iq, batch.first, batch.info.pfa, batch.estimates, alarms_only)
+        iq = widened(batch.iq)
+        scores, findings = self._chain.detect_batch(iq, batch.first, batch.info.pfa, batch.estimates, alarms_only)
         if batch.info.wants_view:
             self.sink.send(ViewMade(self._view(batch, scores)))
         return Result(self.config.pool, findings, batch.info, warnings=[])
@@ -50,7 +51,7 @@ class DetectorWorker(WorkerProcess[Result]):
         # If windows were skipped, one whole frame shows the noise between the alarms. A cube is too costly for that.
         if isinstance(self._detector, CalibratedScorer) and not scores.statistic[-1].all():
             last = one_frame_of(batch, len(batch.iq) - 1)
-            _, whole = self._detector.score(last.iq, last.estimates)
+            _, whole = self._detector.score(widened(last.iq), last.estimates)
             p_value[-1:] = whole.p_value
 
         truth = None
@@ -59,7 +60,7 @@ class DetectorWorker(WorkerProcess[Result]):
         doppler_map, azimuth_map = None, None
         if time.monotonic() > self._next_map:
             strongest = int(np.fmin.reduce(p_value, axis=1, initial=1.0).argmin())
-            doppler_map, azimuth_map = self._maps(batch.first + strongest, batch.iq[strongest])
+            doppler_map, azimuth_map = self._maps(batch.first + strongest, widened(batch.iq[strongest]))
         significance = display.significance(p_value, batch.first, plan)
         return PlotData(self._detector.label, significance, doppler_map, truth, azimuth_map)
 

@@ -1,12 +1,16 @@
 """The loop of any worker: it answers one batch at a time, and then asks for more."""
 
+import os
 import time
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from rsstream.model.errors import reason_for
 from rsstream.model.notices import notify
+from rsstream.model.windows import read_only
 from rsstream.runtime.launch.context import ProcessContext
 from rsstream.runtime.messages.lifecycle import WorkerConfig, WorkerInfo, WorkerReady
 from rsstream.runtime.messages.stream import BatchDone, FrameBatch, JoinPool, SourceToWorker
@@ -45,7 +49,8 @@ class WorkerProcess(ABC, Generic[Answer]):
             return
         worker = cls(context, config)
         info = worker.warm_up()
-        worker.source.send(JoinPool(config.pool))
+        is_sharing = worker.source.borrow(config.stream.source.memory)
+        worker.source.send(JoinPool(config.pool, os.getpid() if is_sharing else None))
         context.parent.send(WorkerReady(info))
         while context.wait():
             for _, message in worker.source.receive(SourceToWorker):
@@ -79,6 +84,11 @@ class WorkerProcess(ABC, Generic[Answer]):
             notify(f"{label} failed on some frames, and then took them one at a time: {reason}", warning=True)
         for answer in answers:  # after the warning, which goes with them: they may be the run's last
             self.send(answer)
+
+
+def widened(iq: np.ndarray) -> np.ndarray:
+    """Return the samples as complex128, which is what a plugin is given."""
+    return read_only(iq.astype(complex, copy=False))
 
 
 def one_frame_of(batch: FrameBatch, k: int) -> FrameBatch:
