@@ -11,7 +11,7 @@ from rsstream.model.radar import Pulses, samples_of
 _IDLE_STEPS = 2**16  # to a pulse interval. Idle times are rounded to these, so that their sums are exact in any order.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)  # a frozen one is slow to make, and a live source may make thousands a second
 class Frames:
     """Consecutive frames, with no pulse missing between them."""
 

@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rsstream.model.radar import TRUTH_ROW
 from rsstream.processing.framing import Frames
-from rsstream.runtime.source.frame_store import Place
+from rsstream.runtime.source.frame_store import MAX_BATCH_BYTES, Place
 
 _GATHER_SECONDS = 0.025  # after one batch, for which the next may wait to become full
-_MAX_QUEUED_BYTES = 8 << 20
+_MAX_QUEUED_BYTES = 2 * MAX_BATCH_BYTES
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Batch:
     frames: Frames  # of range bins
     place: Place  # of those
@@ -56,10 +57,11 @@ class BatchQueue:
         self._bytes = 0
         self._gather_seconds = _GATHER_SECONDS if gathers else 0.0
         self._gather_until = 0.0
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
+        self._changed = threading.Condition(self._lock)
 
     def put(self, item: Batch | Lost | End) -> None:
-        with self._changed:
+        with self._lock:
             while self._bytes >= _MAX_QUEUED_BYTES and not self.closed.is_set():
                 self._changed.wait()
             if self.closed.is_set():
@@ -75,7 +77,7 @@ class BatchQueue:
 
     def take(self) -> Batch | Lost | End | None:
         """Return the next item, if there is one. Small batches that have piled up come as one."""
-        with self._changed:
+        with self._lock:
             if not self._items or self._is_gathering():
                 return None
             item = self._items.popleft()
@@ -99,7 +101,7 @@ class BatchQueue:
     def close(self) -> None:
         """Take no more items."""
         self.closed.set()
-        with self._changed:
+        with self._lock:
             self._changed.notify()
 
     def _add_batch(self, batch: Batch) -> None:
@@ -134,6 +136,6 @@ def _joined(batches: list[Batch]) -> Batch:
         frames=replace(first.frames, iq=place.iq),
         place=place,
         arrived=first.arrived,
-        truth=np.concatenate(truths) if truths else None,
+        truth=np.concatenate(truths, dtype=TRUTH_ROW) if truths else None,
         raw=np.concatenate(raws) if raws else None,
     )

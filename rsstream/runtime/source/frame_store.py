@@ -7,9 +7,11 @@ import numpy as np
 from rsstream.config.plan import Plan
 from rsstream.transport.shared_memory import SharedMemory
 
-BATCH_BYTES = 4 << 20
+MAX_BATCH_BYTES = 8 << 20  # in a live run, where a limit in time holds too
+_LOSSLESS_BATCH_BYTES = 4 << 20
 _LIVE_BATCH_SECONDS = 0.016  # of stream in one batch: latency traded against the cost of a message
 _SIMD_FRAMES = (16, 8)  # that a detector may score side by side
+_SINGLE, _DOUBLE = np.dtype(np.complex64), np.dtype(np.complex128)
 
 
 def in_whole_groups(frames: int) -> int:
@@ -40,13 +42,14 @@ class FrameStore:
         self._memory = memory
         self._plan = plan
         self._pri = plan.source_radar.pri if live else None
+        self._batch_bytes = MAX_BATCH_BYTES if live else _LOSSLESS_BATCH_BYTES
         self._last = Place(np.empty(0), 0, 0)
 
     def batch_size(self, dtype: np.dtype) -> int:
         """Return the frames in a full batch of such samples."""
         plan = self._plan
-        is_single = dtype == np.complex64 and not plan.fronts
-        size = BATCH_BYTES // (plan.frame_bytes // 2 if is_single else plan.largest_frame_bytes)
+        is_single = dtype == _SINGLE and not plan.fronts
+        size = self._batch_bytes // (plan.frame_bytes // 2 if is_single else plan.largest_frame_bytes)
         if self._pri:
             size = min(size, int(_LIVE_BATCH_SECONDS / (self._pri * plan.frame_pulses)))
         return in_whole_groups(size)
@@ -57,9 +60,10 @@ class FrameStore:
 
     def add(self, bins: np.ndarray) -> Place:
         block, _, start = self._last
-        dtype = np.dtype(np.complex64 if bins.dtype == np.complex64 else complex)
-        if start + len(bins) > len(block) or dtype != block.dtype:
-            block, start = self._memory.empty((max(self.batch_size(dtype), len(bins)), *bins.shape[1:]), dtype), 0
-        block[start : start + len(bins)] = bins
-        self._last = Place(block, start, start + len(bins))
+        dtype = _SINGLE if bins.dtype == _SINGLE else _DOUBLE
+        count = len(bins)
+        if start + count > len(block) or dtype != block.dtype:
+            block, start = self._memory.empty((max(self.batch_size(dtype), count), *bins.shape[1:]), dtype), 0
+        block[start : start + count] = bins
+        self._last = Place(block, start, start + count)
         return self._last

@@ -81,9 +81,12 @@ class SourceReader:
         self._fronts = FrontChain.for_plan(plan)
         self._framer = Framer(plan.frame_pulses)
         self._reading_check = ReadingCheck([front.name for front in plan.fronts], plan.source_radar.pulses)
+        is_renumbered = plan.radar.samples != plan.source_radar.samples  # by the front ends
+        self._may_know_truth = not is_renumbered and getattr(source.truth, "__func__", None) is not Source.truth
         self._warned_of_pace = False
         self._inside = _Inside.FRAMEWORK
-        self._inside_since = 0.0
+        self._calls = 0  # to plugins
+        self._watched_call = (0, 0.0)  # the latest that `check_for_hang` has seen, and since when
         self._thread = threading.Thread(target=self._run, name="source reader", daemon=True)
 
     def start(self, keep_raw: bool) -> None:
@@ -99,7 +102,10 @@ class SourceReader:
 
     def check_for_hang(self, timeout: float) -> str | None:
         """Say where a front end hangs. A source may have good reason to wait, so its silence only gets a warning."""
-        inside, waited = self._inside, awake_seconds() - self._inside_since
+        inside, now = self._inside, awake_seconds()
+        if self._watched_call[0] != self._calls:
+            self._watched_call = (self._calls, now)
+        waited = now - self._watched_call[1]
         if inside is _Inside.FRAMEWORK or waited <= timeout:
             return None
         innermost_call = sys._current_frames().get(self._thread.ident or 0)
@@ -132,7 +138,7 @@ class SourceReader:
             chunks = gathered(chunks, min(batch_size, self._max_frames) * self._plan.frame_pulses)
         self._enter(_Inside.SOURCE)
         for chunk in chunks:
-            self._enter(_Inside.FRAMEWORK)
+            self._inside = _Inside.FRAMEWORK
             if self._source.timing != "simulated":
                 self._reading_check.add(chunk)
             if isinstance(chunk, Pulses) and (lost := self._framer.interrupt(chunk.lost, chunk.idle)):
@@ -154,7 +160,7 @@ class SourceReader:
     def _put_through_fronts(self, raw: Frames) -> None:
         self._enter(_Inside.FRONT_END)
         bins, failures = self._fronts.process_or_fail(raw.iq)
-        self._enter(_Inside.FRAMEWORK)
+        self._inside = _Inside.FRAMEWORK
         if not failures:
             self._put(raw, bins, None)
             return
@@ -189,7 +195,7 @@ class SourceReader:
     def _truth(self, frames: Frames) -> np.ndarray | None:
         """Return the real targets that lie in the bins being used, if the source knows them."""
         plan = self._plan
-        if plan.radar.samples != plan.source_radar.samples:  # the front ends have renumbered the bins
+        if not self._may_know_truth:
             return None
         rows = []
         for k in range(len(frames)):
@@ -205,5 +211,5 @@ class SourceReader:
         return np.array(rows, TRUTH_ROW)
 
     def _enter(self, inside: _Inside) -> None:
-        self._inside_since = awake_seconds()
+        self._calls += 1
         self._inside = inside

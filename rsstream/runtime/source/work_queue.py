@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
 
 from rsstream.model.records import FrameState
-from rsstream.runtime.source.frame_store import BATCH_BYTES, in_whole_groups
+from rsstream.runtime.source.frame_store import MAX_BATCH_BYTES, in_whole_groups
 
 BUDGET_BYTES = 64 << 20  # for frames that wait, and again for frames sent and not yet written
-CREDIT_BYTES = 16 << 20  # held by one worker
+CREDIT_BYTES = 32 << 20  # held by one worker
 MAX_WAIT_SECONDS = 2.0  # a live frame that has waited longer is dropped
 MAX_CRASHES = 3  # workers that one frame may kill
 MAX_CRASHING_FRAMES = 5  # in a row, before the detector is given up
@@ -108,7 +108,7 @@ class WorkQueue(Generic[Payload]):
     def batch_size(self) -> int:
         """The number of frames worth one message."""
         by_time = int(_BATCH_SECONDS / self._frame_seconds)
-        return in_whole_groups(min(by_time, BATCH_BYTES // self.frame_bytes))
+        return in_whole_groups(min(by_time, MAX_BATCH_BYTES // self.frame_bytes))
 
     @property
     def has_room(self) -> bool:
