@@ -12,7 +12,6 @@ import secrets
 import sys
 import weakref
 from collections import defaultdict, deque
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,8 +19,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # commands that only send control start sooner without NumPy
     import numpy as np
     from numpy.typing import DTypeLike
-
-_SPARE_BYTES = 64 << 20  # of unused blocks of one size; the pages of any more go back to the system
 
 
 @dataclass(frozen=True)
@@ -43,9 +40,7 @@ class SharedMemory:
         """Only what is used of `size` takes memory."""
         self.address: MemoryAddress | None = None  # None where nothing can be shared
         self._size = self._used = self._start = 0
-        # The offsets of unused blocks, by size: those that still have their pages, and those that have none.
-        self._free: defaultdict[int, list[int]] = defaultdict(list)
-        self._released: defaultdict[int, list[int]] = defaultdict(list)
+        self._free: defaultdict[int, list[int]] = defaultdict(list)  # the offsets of unused blocks, by size
         if sys.platform == "linux" and not _has_address_limit():
             try:
                 self._open(size)
@@ -64,6 +59,13 @@ class SharedMemory:
         block = np.frombuffer(self._map, dtype, count, offset)  # the base of all its views
         weakref.finalize(block, self._free[size].append, offset)
         return block.reshape(shape)
+
+    def reserve(self, size: int) -> None:
+        """Touch the pages of the next so many bytes now, so that using them later is quick."""
+        import numpy as np
+
+        if self._allocate(self._used, size):
+            np.frombuffer(self._map, np.uint8, size, self._used)[:: mmap.PAGESIZE] = 0
 
     def offset_of(self, array: "np.ndarray") -> int | None:
         """Return where an array lies in this memory; None if it lies elsewhere, or is not contiguous."""
@@ -84,23 +86,22 @@ class SharedMemory:
         self.address = MemoryAddress(os.getpid(), self._descriptor, name)
 
     def _take_block(self, size: int) -> int | None:
-        free, released = self._free[size], self._released[size]
-        if (len(free) - 2) * size > _SPARE_BYTES:  # as after a backlog
-            released.append(free.pop(0))
-            with suppress(OSError):
-                self._map.madvise(mmap.MADV_REMOVE, released[-1], size)
-        if free:
-            return free.pop()  # the latest, which may still be in cache
-        if not released:
-            if not 0 < size <= self._size - self._used:
-                return None
-            released.append(self._used)
-            self._used += size
-        try:
-            os.posix_fallocate(self._descriptor, released[-1], size)  # a lack of memory is then an error, not SIGBUS
-        except OSError:
+        if self._free[size]:
+            return self._free[size].pop()  # the latest, which may still be in cache
+        if not self._allocate(self._used, size):
             return None
-        return released.pop()
+        self._used += size
+        return self._used - size
+
+    def _allocate(self, offset: int, size: int) -> bool:
+        """Return whether these bytes can be written. A lack of memory would otherwise show as SIGBUS."""
+        if not 0 < size <= self._size - offset:
+            return False
+        try:
+            os.posix_fallocate(self._descriptor, offset, size)
+        except OSError:
+            return False
+        return True
 
 
 class Loans:

@@ -6,11 +6,11 @@ from rsstream.config.settings import Settings
 from rsstream.config.sources import open_source
 from rsstream.model.errors import InputError, reason_for
 from rsstream.model.radar import Radar
-from rsstream.model.operating_system import usable_memory_bytes
 from rsstream.plugin.contracts import Source
 from rsstream.processing.planning import make_plan
 from rsstream.runtime.launch.context import TICK_SECONDS, ProcessContext
 from rsstream.runtime.messages import control, lifecycle, stream
+from rsstream.runtime.source.backlog import backlog_bytes, reserved_bytes
 from rsstream.runtime.source.batch import Batch, End, Lost
 from rsstream.runtime.source.fed_pulses import FedSource
 from rsstream.runtime.source.frame_broker import FrameBroker
@@ -22,8 +22,6 @@ from rsstream.runtime.source.work_queue import BUDGET_BYTES
 from rsstream.transport.shared_memory import SharedMemory
 from rsstream.transport.wire import Message, fault_in
 
-_MAX_BACKLOG_BYTES = 512 << 20  # by which a live detector may fall behind for a moment,
-_MAX_BACKLOG_SHARE = 1 / 8  # and of the machine's memory
 _REPORT_SECONDS = 0.1
 _READ_RETURNS_SECONDS = 0.5  # at the end, for `read` to return, before `close` is called while it still waits
 
@@ -69,11 +67,11 @@ class SourceProcess:
         plan = make_plan(settings, radar)
         self._live = live = _is_live(settings, source, plan.source_radar)
 
-        backlog_bytes = _backlog_bytes() if live else BUDGET_BYTES
-        self._memory = SharedMemory(backlog_bytes + 2 * BUDGET_BYTES + (settings.workers + 4) * plan.frame_bytes)
+        backlog = backlog_bytes(plan) if live else BUDGET_BYTES
+        self._memory = SharedMemory(backlog + 2 * BUDGET_BYTES + (settings.workers + 4) * plan.frame_bytes)
         self._reader = SourceReader(closer, plan, self._memory, live, settings.frames)
         self._link = context.network.listen(config.outside)  # for the workers, the sink and a feeder
-        self._broker = FrameBroker(self._link, plan, live, settings.timeout, bool(settings.scheduler), backlog_bytes)
+        self._broker = FrameBroker(self._link, plan, live, settings.timeout, bool(settings.scheduler), backlog)
         self._forwarder = RawForwarder(self._link)
         self._counts = PluginCounts(source)
         self._state = _State.WAITING
@@ -87,6 +85,8 @@ class SourceProcess:
         if fault := fault_in(opened):
             raise InputError(f"the source or a front end describes its pulses wrongly ({fault}); check its Radar(...)")
         context.parent.send(opened)
+        if live and source.timing == "live":
+            self._memory.reserve(reserved_bytes(plan))  # while the workers load
 
     def run(self) -> None:
         expected = stream.WorkerToSource | stream.SinkToSource | stream.FeederToSource
@@ -216,10 +216,6 @@ class SourceProcess:
             self._link.end_loans_of_ended_peers()
             counts = stream.SourceCounts(self._broker.frames, self._context.network.malformed, self._counts.read())
             self._link.send(counts, stream.SINK)
-
-
-def _backlog_bytes() -> int:
-    return max(min(_MAX_BACKLOG_BYTES, int(_MAX_BACKLOG_SHARE * usable_memory_bytes())), BUDGET_BYTES)
 
 
 def _is_live(settings: Settings, source: Source, radar: Radar) -> bool:

@@ -1,0 +1,35 @@
+"""How far a live detector may fall behind for a moment, as it does at its start and whenever the machine is busy."""
+
+from rsstream.config.plan import Plan
+from rsstream.model.operating_system import usable_memory_bytes
+from rsstream.runtime.source.work_queue import BUDGET_BYTES
+
+_SECONDS = 0.5  # of complex128 frames, and so twice as long of complex64 ones
+_MAX_BYTES = 512 << 20
+_MAX_MEMORY_SHARE = 1 / 8
+
+
+def backlog_bytes(plan: Plan) -> int:
+    """Return the size of the frames that may wait for one detector."""
+    rate = _bytes_per_second(plan)
+    wanted = _MAX_BYTES if rate is None else _SECONDS * rate
+    if wanted <= BUDGET_BYTES:
+        return BUDGET_BYTES
+    return int(max(min(wanted, _MAX_BYTES, _MAX_MEMORY_SHARE * usable_memory_bytes()), BUDGET_BYTES))
+
+
+def reserved_bytes(plan: Plan) -> int:
+    """Return how much memory to touch before a radar starts.
+
+    In a virtual machine, fresh pages can cost ten times as much as copying into them. A fast stream would pay that just
+    when its detector needs the processor to catch up.
+    """
+    backlog = backlog_bytes(plan)
+    return backlog // 2 if backlog > BUDGET_BYTES and _bytes_per_second(plan) else 0
+
+
+def _bytes_per_second(plan: Plan) -> float | None:
+    if plan.burst_period:
+        return plan.frames_in_burst * plan.frame_bytes / plan.burst_period
+    pri = plan.source_radar.pri
+    return plan.frame_bytes / (plan.frame_pulses * pri) if pri else None
