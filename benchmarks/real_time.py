@@ -42,7 +42,7 @@ def cpu_seconds(launcher: psutil.Process) -> Counter[str]:
     seconds: Counter[str] = Counter()
     for process in (launcher, *launcher.children()):
         role = "launcher" if process is launcher else process.cmdline()[-1]
-        seconds[role] += sum(process.cpu_times()[:2])  # type: ignore[assignment]
+        seconds[role] += sum(process.cpu_times()[:2])
     return seconds
 
 
@@ -104,7 +104,9 @@ def one_run(options: argparse.Namespace, others: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
+    )
     parser.add_argument("--bins", type=int, default=2048)
     parser.add_argument("--sim", action="store_true", help="use sim:paper as the source")
     parser.add_argument("--chunk", type=int, default=1, help="frames that the live source gives at once")

@@ -1,4 +1,4 @@
-"""A whole stream's throughput, latency and start-up time, each beside a reference that it cannot beat."""
+"""A whole stream's throughput, latency and start-up time, each beside a reference."""
 
 import subprocess
 import sys
@@ -24,8 +24,7 @@ from rsstream.runtime.pipeline import Pipeline
 _DISTINCT_FRAMES = 512
 _REPLAY_FRAMES = 12 * _DISTINCT_FRAMES
 _REPLAY_BATCH_FRAMES = 32
-_LIVE_BATCH_FRAMES = 50
-_MAX_BATCH_BYTES = 4 << 20
+_LIVE_BATCH_FRAMES = 48
 _ROUND_TRIPS = 100
 _PAPER_FRAME_SECONDS = 320e-6
 _COMMAND = [sys.executable, "-m", "rsstream"]
@@ -83,7 +82,7 @@ def real_time(seconds: float) -> Iterator[RealTimeRow]:
     for bins in (256, 512, 1024):
         progress(f"streaming the paper's radar, with {bins} bins")
         summary = _summary_of_run(f"sim:paper:bins={bins}", frames=round(seconds / _PAPER_FRAME_SECONDS))
-        batch_bytes = min(_LIVE_BATCH_FRAMES * PULSES * bins * BYTES_PER_SAMPLE, _MAX_BATCH_BYTES)
+        batch_bytes = _LIVE_BATCH_FRAMES * PULSES * bins * BYTES_PER_SAMPLE
         bare_seconds = _bare_pyzmq_seconds(batch_bytes, _ROUND_TRIPS, answer_each=True) / _ROUND_TRIPS
         yield RealTimeRow(
             bins=bins,

@@ -36,9 +36,10 @@ class Feeder:
         if lost is not None and not 0 <= lost < _MAX_LOST:
             raise InputError(f"lost cannot be {lost}; give the number of pulses missing before these")
         step = max(_MESSAGE_BYTES // (BYTES_PER_SAMPLE * radar.channels * radar.samples), 1)
+        dtype = float if radar.real else np.complex64 if iq.dtype == np.complex64 else complex
         for first in range(0, max(len(iq), 1), step):  # with no pulses, a message still tells of the loss
             self._wait_for_credit()
-            part = iq[first : first + step].astype(float if radar.real else complex)  # a copy: the buffer is theirs
+            part = iq[first : first + step].astype(dtype)  # a copy: the buffer is theirs
             self._link.send(FeedPulses(part, None if lost is None else int(lost)))
             self._sent_bytes += part.nbytes
             lost = None

@@ -129,7 +129,11 @@ class Loans:
     @property
     def reader_has_ended(self) -> bool:
         """A reader that is hung, frozen or swapped out may yet read, so only the end of its process counts."""
-        return not Path(f"/proc/{self._reader_pid}").exists()
+        try:
+            os.kill(self._reader_pid, 0)  # sends no signal
+        except OSError as error:
+            return isinstance(error, ProcessLookupError)
+        return False
 
 
 class BorrowedMemory:
@@ -140,6 +144,8 @@ class BorrowedMemory:
         path = Path(f"/proc/{address.pid}/fd/{address.descriptor}")
         if address.name not in str(path.readlink()):
             raise FileNotFoundError(f"{path} is another file")
+        if Path(f"/proc/{address.pid}/ns/pid").readlink() != Path("/proc/self/ns/pid").readlink():
+            raise PermissionError("its owner could not tell when this process ends")
         with path.open("rb") as file:
             self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         self._ended: deque[int] = deque()

@@ -9,6 +9,7 @@ part. The numbers of the loans that have ended go back as a sixth item of any la
 """
 
 import dataclasses
+import functools
 import math
 import os
 import sys
@@ -43,7 +44,9 @@ class MalformedError(ValueError):
 Expected = TypeVar("Expected")
 
 
-def encode(run: str, sequence: int, message: Message, loans: Loans | None = None, borrowed: BorrowedMemory | None = None) -> list[Any]:
+def encode(
+    run: str, sequence: int, message: Message, loans: Loans | None = None, borrowed: BorrowedMemory | None = None
+) -> list[Any]:
     """Return the parts of a message. Arrays are not copied: leave them unchanged until it has been sent.
 
     `loans` are those to its receiver, and `borrowed` is the receiver's own memory.
@@ -76,7 +79,13 @@ def encode(run: str, sequence: int, message: Message, loans: Loans | None = None
     return [header, *arrays]
 
 
-def decode(run: str, parts: Sequence[Any], expected: Mapping[str, type[Expected]], loans: Loans | None = None, borrowed: BorrowedMemory | None = None) -> Expected:
+def decode(
+    run: str,
+    parts: Sequence[Any],
+    expected: Mapping[str, type[Expected]],
+    loans: Loans | None = None,
+    borrowed: BorrowedMemory | None = None,
+) -> Expected:
     """Return a message of one of the expected classes, given by name. Its arrays are read-only views of the parts.
 
     `loans` are those to its sender, and `borrowed` is the sender's own memory.
@@ -137,6 +146,7 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"a {type(value).__name__} cannot be sent")
 
 
+@functools.lru_cache
 def _dtype_description(dtype: Any) -> str | dict[str, str]:
     if dtype.names:
         return {name: _allowed(dtype[name].str) for name in dtype.names}
@@ -150,9 +160,14 @@ def _allowed(dtype: str) -> str:
 
 
 def _dtype(description: str | dict[str, str]) -> Any:
-    if isinstance(description, dict):
-        return [(name, _allowed(kind)) for name, kind in description.items()]
-    return _allowed(description)
+    return _named_fields(*description.items()) if isinstance(description, dict) else _allowed(description)
+
+
+@functools.lru_cache
+def _named_fields(*fields: tuple[str, str]) -> Any:
+    import numpy as np
+
+    return np.dtype([(name, _allowed(kind)) for name, kind in fields])
 
 
 def _array(part: Any, dtype: str | dict[str, str], shape: list[int]) -> Any:

@@ -135,6 +135,22 @@ def test_4_mib_frames_into_a_stalled_live_detector_stay_within_the_budget():
     assert kept * (4 << 20) == BUDGET_BYTES + CREDIT_BYTES
 
 
+def test_a_live_detector_has_a_long_backlog_only_until_it_proves_too_slow():
+    queue = WorkQueue(BUDGET_BYTES // 10, 1e-3, True, 5.0, backlog_bytes=4 * BUDGET_BYTES)
+
+    def dropped_after(frames):
+        for frame in frames:
+            queue.offer(WorkItem(frame, frame + 1, None, 0.0))
+        return [skip.item.first for skip in queue.take_skipped(0.0)]
+
+    assert dropped_after(range(40)) == []
+    assert dropped_after([40]) == list(range(31))
+    assert dropped_after([41]) == [31]
+    queue.mark_written(42)
+    assert dropped_after([]) == []
+    assert dropped_after(range(42, 82)) == []
+
+
 def test_a_remote_answer_that_never_reaches_the_sink_makes_its_worker_overdue():
     queue = WorkQueue(1024, 1e-3, False, 5.0)
     queue.add_worker("far", remote=True)

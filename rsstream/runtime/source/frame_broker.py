@@ -33,7 +33,9 @@ class _Slot:
 
 
 class FrameBroker:
-    def __init__(self, link: Link, plan: Plan, live: bool, timeout: float, prefer_remote: bool, backlog_bytes: int) -> None:
+    def __init__(
+        self, link: Link, plan: Plan, live: bool, timeout: float, prefer_remote: bool, backlog_bytes: int
+    ) -> None:
         self.frames = 0  # admitted so far
         self.pfa = plan.pfa  # for the frames that are admitted from now on
         self._link = link

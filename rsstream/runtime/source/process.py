@@ -17,8 +17,8 @@ from rsstream.runtime.source.frame_broker import FrameBroker
 from rsstream.runtime.source.plugin_counts import PluginCounts
 from rsstream.runtime.source.raw_forwarder import RawForwarder
 from rsstream.runtime.source.source_reader import SourceCloser, SourceReader
-from rsstream.transport.clock import awake_seconds
 from rsstream.runtime.source.work_queue import BUDGET_BYTES
+from rsstream.transport.clock import awake_seconds
 from rsstream.transport.shared_memory import SharedMemory
 from rsstream.transport.wire import Message, fault_in
 
@@ -65,6 +65,8 @@ class SourceProcess:
         self._timeout = settings.timeout
         self._fed = source if isinstance(source, FedSource) else None
         plan = make_plan(settings, radar)
+        if self._fed:
+            self._fed.widens = bool(plan.fronts)
         self._live = live = _is_live(settings, source, plan.source_radar)
 
         backlog = backlog_bytes(plan) if live else BUDGET_BYTES

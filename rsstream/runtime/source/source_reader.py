@@ -69,7 +69,9 @@ class SourceCloser:
 class SourceReader:
     """Fills its `queue` with batches and losses, and last an End."""
 
-    def __init__(self, closer: SourceCloser, plan: Plan, memory: SharedMemory, live: bool, max_frames: int | None) -> None:
+    def __init__(
+        self, closer: SourceCloser, plan: Plan, memory: SharedMemory, live: bool, max_frames: int | None
+    ) -> None:
         """In a live run, a recording's or a simulation's frames are held back until a radar would have sent them."""
         self._closer = closer
         self._source = source = closer.source
