@@ -88,19 +88,21 @@ def test_the_backlog_follows_the_rate_and_the_memory(monkeypatch, bins, pri, mem
 
 KEEPER = """
     import numpy as np
-    from rsstream import Detector, Windows
+    from rsstream import Detector, Scores
 
     kept = []
 
     class Keeper(Detector):
         \"""Keeps every array that it is given, and fails if one changes.\"""
 
-        def score(self, windows: Windows) -> np.ndarray:
+        covariance = None
+
+        def score(self, windows):
             z = windows.primary
             assert z.dtype == complex
             kept.append((z, z[0].copy()))
             assert all((old[0] == copy).all() for old, copy in kept[:: len(kept) // 20 + 1])
-            return (abs(z) ** 2).sum(axis=(1, 2))
+            return Scores(np.zeros(len(z)), p_value=np.ones(len(z)))
 """
 
 
