@@ -33,7 +33,7 @@ class DetectorWorker(WorkerProcess[Result]):
     def answer(self, batch: FrameBatch) -> Result:
         is_drawn_in_full = batch.info.wants_view and batch.first < FINE_FRAMES and not self._detector.plan.cube
         alarms_only = not is_drawn_in_full
-        iq = widened(batch.iq)
+        iq = widened(batch.iq) if self._detector.plan.cube else batch.iq  # the other chain widens them itself
         scores, findings = self._chain.detect_batch(iq, batch.first, batch.info.pfa, batch.estimates, alarms_only)
         if batch.info.wants_view:
             self.sink.send(ViewMade(self._view(batch, scores)))
