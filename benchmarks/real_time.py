@@ -109,7 +109,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--bins", type=int, default=2048)
     parser.add_argument("--sim", action="store_true", help="use sim:paper as the source")
-    parser.add_argument("--chunk", type=int, default=1, help="frames that the live source gives at once")
+    parser.add_argument("--chunk", type=int, default=16, help="frames that the live source gives at once")
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--runs", type=int, default=3)
     options, others = parser.parse_known_args()

@@ -25,7 +25,7 @@ class Repeating(Source):
     timing = "live"
 
     bins: int = parameter(2048, "range bins in a pulse", ge=256)
-    chunk: int = parameter(1, "frames that are given at once", ge=1)
+    chunk: int = parameter(16, "frames that are given at once", ge=1)
 
     def open(self) -> Radar:
         words = np.random.default_rng(0).standard_normal((FRAMES * PULSES, 2 * self.bins), np.float32)

@@ -9,6 +9,8 @@ import numpy as np
 
 from sim_source.blocks import BlockShape, generator, rotation
 
+_BLOCKS_AT_ONCE = 16  # of a plain target's echoes, which are so few that the calls cost more than the arithmetic
+
 # Table I of the paper: each bin's share of the energy, in 32nds or tenths.
 PROFILES: dict[int, tuple[float, ...]] = {
     8: (0, 2, 0, 16, 8, 2, 4, 0),
@@ -66,6 +68,14 @@ class Target:
         self, grid: BlockShape, seed: np.random.SeedSequence, drawn: Callable[[int], tuple[float, float]] | None = None
     ) -> Iterator[TargetEchoes]:
         """Yield its echoes in each block, for ever. `drawn(dwell)` gives a Doppler and azimuth in place of its own."""
+        blocks = 1 if drawn or self.bin_offset else _BLOCKS_AT_ONCE
+        for bins, values in self._echoes(replace(grid, pulses=blocks * grid.pulses), seed, drawn):
+            for first in range(0, len(bins), grid.pulses):
+                yield TargetEchoes(bins[first : first + grid.pulses], values[first : first + grid.pulses])
+
+    def _echoes(
+        self, grid: BlockShape, seed: np.random.SeedSequence, drawn: Callable[[int], tuple[float, float]] | None
+    ) -> Iterator[TargetEchoes]:
         random = generator(seed)
         length = len(self.profile)
         energy = np.array(self.profile) / sum(self.profile) * length * 10 ** (self.snr_db / 10)

@@ -101,9 +101,14 @@ class Findings:
         )
 
 
+def joined_rows(arrays: list[np.ndarray]) -> np.ndarray:
+    """Concatenate rows of one type as plain bytes. NumPy would copy them field by field."""
+    return np.concatenate([np.ascontiguousarray(rows).view(np.uint8) for rows in arrays]).view(arrays[0].dtype)
+
+
 def all_low_windows(parts: list[Findings]) -> np.ndarray:
     """Join the LOW_WINDOW_ROWs of consecutive findings, with their frames numbered as in the run."""
-    rows = np.concatenate([part.low_windows for part in parts])
+    rows = joined_rows([part.low_windows for part in parts])
     rows["frame"] += np.repeat([part.first_frame for part in parts], [len(part.low_windows) for part in parts])
     return rows
 

@@ -129,11 +129,17 @@ def fault_in(message: Message) -> str | None:
 
 def pack_records(records: list[Record]) -> bytes:
     """Pack records once, for all the links that carry them."""
-    return msgpack.packb(records, default=_plain, unicode_errors=_FILE_NAMES)
+    try:
+        return msgspec.msgpack.encode(records, enc_hook=_plain)
+    except (UnicodeError, TypeError):  # msgpack is slower, but takes odd file names, and subclasses of plain types
+        return msgpack.packb(records, default=_plain, unicode_errors=_FILE_NAMES)
 
 
 def unpack_records(packed: Any) -> list[Record]:
-    return msgpack.unpackb(packed, unicode_errors=_FILE_NAMES)
+    try:
+        return msgspec.msgpack.decode(packed)
+    except (UnicodeError, msgspec.DecodeError):
+        return msgpack.unpackb(packed, unicode_errors=_FILE_NAMES)
 
 
 def _plain(value: Any) -> Any:

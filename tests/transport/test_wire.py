@@ -55,6 +55,13 @@ def test_dataclasses_named_fields_and_odd_file_names_come_back():
     assert received.iq["doppler"].tolist() == [0.5, -3.0]
 
 
+@pytest.mark.parametrize("name", ["café.npy", os.fsdecode(b"caf\xe9.npy")])
+def test_records_come_back_as_plain_values(name):
+    records = [{"source": name, name: np.float32(0.5), "bins": (np.int64(3), np.arange(2)), "p": np.float64("inf")}]
+    expected = [{"source": name, name: 0.5, "bins": [3, [0, 1]], "p": float("inf")}]
+    assert repr(wire.unpack_records(np.frombuffer(wire.pack_records(records), np.uint8))) == repr(expected)
+
+
 def test_the_header_by_hand():
     header, part = wire.encode("r", 2, K(np.array([1], "<i8"), np.int32(7)))
     assert header == b"\x95\x02\xa1r\x02\xa1K\x82\xa1a\xc7\x07\x01\x92\xa3<i8\x91\x01\xa1b\x07"

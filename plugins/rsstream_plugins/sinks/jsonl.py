@@ -1,7 +1,6 @@
 """JSON Lines."""
 
 import json
-from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -22,8 +21,10 @@ class JsonLines(LineFile):
 def _as_json(record: dict[str, Any]) -> str:
     """msgspec is several times as fast. But it writes NaN as null, where json refuses it, and escapes less."""
     if record.get("type") in _COMMON_TYPES:
-        with suppress(TypeError, UnicodeError):
+        try:
             line = msgspec.json.format(msgspec.json.encode(record), indent=0).decode("ascii")
-            if "null" not in line:
-                return line
+        except (TypeError, UnicodeError):
+            return _encode(record)
+        if "null" not in line:
+            return line
     return _encode(record)

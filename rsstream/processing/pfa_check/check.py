@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rsstream.config.plan import Plan
-from rsstream.processing.findings import Findings
+from rsstream.processing.findings import Findings, joined_rows
 from rsstream.processing.pfa_check.clusters import ALARMS, LEVELS
 from rsstream.processing.pfa_check.excess import MIN_EVIDENCE, Excess, evidence_against
 from rsstream.processing.pfa_check.span import MovingSpan
@@ -55,7 +55,7 @@ class PfaCheck:
 
     def _take_in_waiting_frames(self) -> None:
         waiting, self._waiting = self._waiting, []
-        by_frame = np.concatenate([findings.by_frame for findings in waiting])
+        by_frame = joined_rows([findings.by_frame for findings in waiting])
         clusters, chance = self._span.extend(waiting)
         self._pfa = waiting[-1].pfa
         self._low_seen += clusters["counts"][:, _HIGHEST_LEVEL].sum()

@@ -49,7 +49,7 @@ def likeliest_excess(
     if len(stretch) == windows:
         return everywhere
     place = middle(clusters)
-    local = _over_time(clusters[(place >= stretch.start) & (place < stretch.stop)], level, stretch, last_frame)
+    local = _over_time(clusters.compress((place >= stretch.start) & (place < stretch.stop)), level, stretch, last_frame)
     if local and (everywhere is None or local.evidence > _CLEARLY_BETTER * everywhere.evidence):
         return local
     return everywhere

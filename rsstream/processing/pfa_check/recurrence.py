@@ -22,22 +22,25 @@ _MIN_FLANK_RATIO = 6.0  # and to those beside it, which at the edge of clutter a
 _MIN_EVIDENCE = 4.5  # -log of the chance of so many
 _MIN_CHANCE = 0.05  # clusters that are expected by chance, however few there are elsewhere
 _FLANK_PARTS = 3  # beside a place; the emptiest counts, since another target may fill one or two
+_ALL = slice(None)
 
 
 def mark_recurring(clusters: np.ndarray, in_question: np.ndarray, windows: int, width: int, pulses: int) -> None:
     """Set `is_target` for those of the clusters in question that recur. A target is `width` windows wide."""
     sectors = 1 if np.isnan(clusters["doppler"]).all() else min(pulses, _MAX_SECTORS)
     doppler = np.nan_to_num(clusters["doppler"])
-    frame, place = clusters["frame"], middle(clusters)
+    frame, place = clusters["frame"].copy(), middle(clusters)
     is_target = clusters["is_target"]
-    is_target |= in_question & in_frame_after_frame(clusters, windows, width)
+    asked = np.flatnonzero(in_question & ~is_target)
+    is_target[asked] = in_frame_after_frame(clusters, windows, width, asked)
+    shifts = (0.0, 0.5)  # so that no target lies on a boundary both times
+    shifted_sectors = [np.floor(doppler * sectors + shift).astype(int) % sectors for shift in shifts]
     for span in _SPANS:
-        for shift in (0.0, 0.5):  # so that no target lies on a boundary both times
-            asked = np.flatnonzero(in_question & ~is_target)
+        for shift, sector in zip(shifts, shifted_sectors, strict=True):
+            asked = asked[~is_target[asked]]
             if not len(asked):
                 return
             period = (frame + int(shift * span)) // span
-            sector = np.floor(doppler * sectors + shift).astype(int) % sectors
             recent = slice(period.searchsorted(period[asked[0]]), None)
             grid = _Grid(period[recent], sector[recent], place[recent], is_target[recent], sectors, windows, width)
             is_target[asked] = grid.recurs(asked - recent.start)
@@ -45,17 +48,21 @@ def mark_recurring(clusters: np.ndarray, in_question: np.ndarray, windows: int, 
             return
 
 
-def in_frame_after_frame(clusters: np.ndarray, windows: int, width: int) -> np.ndarray:
-    """Return which CLUSTER_ROWs have their like in nearly all the frames next to theirs, as a moving target's have."""
+def in_frame_after_frame(clusters: np.ndarray, windows: int, width: int, asked: np.ndarray | slice = _ALL) -> np.ndarray:
+    """Return which of the asked CLUSTER_ROWs have their like in nearly all the frames next to theirs.
+
+    A moving target's have.
+    """
     frame, doppler = clusters["frame"], np.nan_to_num(clusters["doppler"])
     row = windows + 2 * width
     place = frame * row + middle(clusters)
-    found, possible = np.zeros((2, len(clusters)), int)
+    own_frame, own_doppler, own_place = frame[asked], doppler[asked], place[asked]
+    found, possible = np.zeros((2, len(own_frame)), int)
     for offset in _NEIGHBOUR_FRAMES if len(clusters) else ():
-        nearest = np.minimum(place.searchsorted(place + offset * row - width), len(place) - 1)
-        is_alike = abs((doppler[nearest] - doppler + 0.5) % 1 - 0.5) < 0.5 / _MAX_SECTORS
-        found += is_alike & (abs(place[nearest] - place - offset * row) <= width)
-        possible += (frame + offset >= frame[0]) & (frame + offset <= frame[-1])
+        nearest = np.minimum(place.searchsorted(own_place + offset * row - width), len(place) - 1)
+        is_alike = abs((doppler[nearest] - own_doppler + 0.5) % 1 - 0.5) < 0.5 / _MAX_SECTORS
+        found += is_alike & (abs(place[nearest] - own_place - offset * row) <= width)
+        possible += (own_frame + offset >= frame[0]) & (own_frame + offset <= frame[-1])
     return found >= np.clip(possible, 2, 3)
 
 
@@ -92,6 +99,8 @@ class _Grid:
         width = self._width
         alike = _count(self._sorted_at_doppler, self._at_doppler[asked], -width, width) - 1
         recurs = alike >= 2
+        if not recurs.any():
+            return recurs
         asked, alike = asked[recurs], alike[recurs]
 
         # How many would lie there by chance: the place's share of the period's other clusters, or those beside it.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsstream.config.plan import Plan
-from rsstream.processing.findings import Findings, all_low_windows
+from rsstream.processing.findings import Findings, all_low_windows, joined_rows
 from rsstream.processing.pfa_check import coverage
 from rsstream.processing.pfa_check.clusters import ALARMS, CLUSTER_ROW, LEVELS, SAMPLED_LEVELS, find_clusters
 from rsstream.processing.pfa_check.excess import Excess, likeliest_excess
@@ -39,11 +39,11 @@ class MovingSpan:
         self.expected_at_end = totals[-1]
         self.last_frame = int(frames[-1])
 
-        span = np.concatenate([self._clusters, clusters])
+        span = joined_rows([self._clusters, clusters])
         in_question = (np.arange(len(span)) >= len(self._clusters)) | (span["counts"][:, ALARMS] > 0)
         if len(span):
             mark_recurring(span, in_question, self._plan.windows, self.width, self._plan.frame_pulses)
-        self._clusters = span[~span["is_target"] | self._is_recent(span)]
+        self._clusters = span.compress(~span["is_target"] | self._is_recent(span))
         return clusters, chance
 
     def suspects(self, level: int) -> np.ndarray:
@@ -53,7 +53,7 @@ class MovingSpan:
         counts &= clusters["expected_before"][:, level] >= self.expected_at_start[level]
         if level != ALARMS:
             counts &= clusters["p_value"] > _REPORTED_P
-        return clusters[counts]
+        return clusters.compress(counts)  # for rows with fields, several times as fast as an index
 
     def excess_among(self, suspects: np.ndarray, level: int) -> Excess | None:
         expected = self.expected_at_end[level] - self.expected_at_start[level]
@@ -74,7 +74,7 @@ class MovingSpan:
                 kept[oldest] = False
                 forgotten_up_to = clusters["expected_after"][oldest[-1]]
                 self.expected_at_start[levels] = np.maximum(self.expected_at_start, forgotten_up_to)[levels]
-        self._clusters = clusters[kept]
+        self._clusters = clusters.compress(kept)
 
     def start_afresh(self) -> None:
         self._clusters = self._clusters[self._is_recent(self._clusters)]

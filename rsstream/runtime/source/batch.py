@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsstream.model.radar import TRUTH_ROW
+from rsstream.processing.findings import joined_rows
 from rsstream.processing.framing import Frames
 from rsstream.runtime.source.frame_store import MAX_BATCH_BYTES, Place
 
@@ -136,6 +136,6 @@ def _joined(batches: list[Batch]) -> Batch:
         frames=replace(first.frames, iq=place.iq),
         place=place,
         arrived=first.arrived,
-        truth=np.concatenate(truths, dtype=TRUTH_ROW) if truths else None,
+        truth=joined_rows(truths) if truths else None,
         raw=np.concatenate(raws) if raws else None,
     )

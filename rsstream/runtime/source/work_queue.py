@@ -17,8 +17,8 @@ CREDIT_BYTES = 32 << 20  # held by one worker
 MAX_WAIT_SECONDS = 2.0  # a live frame that has waited longer is dropped
 MAX_CRASHES = 3  # workers that one frame may kill
 MAX_CRASHING_FRAMES = 5  # in a row, before the detector is given up
-_BATCH_SECONDS = 0.02  # of work in one message
-_HELD_SECONDS = 0.05  # of work held by one worker
+_BATCH_SECONDS = 0.04  # of work in one message
+_HELD_SECONDS = 0.1  # of work held by one worker
 _DEADLINE_FACTOR = 10  # times the expected time, on top of the timeout, before a worker counts as hung
 _SMOOTHING = 0.3  # the weight of the latest batch in the expected time
 
