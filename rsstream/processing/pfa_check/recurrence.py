@@ -48,7 +48,9 @@ def mark_recurring(clusters: np.ndarray, in_question: np.ndarray, windows: int, 
             return
 
 
-def in_frame_after_frame(clusters: np.ndarray, windows: int, width: int, asked: np.ndarray | slice = _ALL) -> np.ndarray:
+def in_frame_after_frame(
+    clusters: np.ndarray, windows: int, width: int, asked: np.ndarray | slice = _ALL
+) -> np.ndarray:
     """Return which of the asked CLUSTER_ROWs have their like in nearly all the frames next to theirs.
 
     A moving target's have.

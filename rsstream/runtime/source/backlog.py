@@ -19,7 +19,7 @@ def backlog_bytes(plan: Plan) -> int:
 
 
 def reserved_bytes(plan: Plan) -> int:
-    """Return how much memory to touch before a radar starts.
+    """Return how much memory to touch before a live stream starts.
 
     In a virtual machine, fresh pages can cost ten times as much as copying into them. A fast stream would pay that just
     when its detector needs the processor to catch up.

@@ -87,7 +87,7 @@ class SourceProcess:
         if fault := fault_in(opened):
             raise InputError(f"the source or a front end describes its pulses wrongly ({fault}); check its Radar(...)")
         context.parent.send(opened)
-        if live and source.timing == "live":
+        if live:
             self._memory.reserve(reserved_bytes(plan))  # while the workers load
 
     def run(self) -> None:
