@@ -47,29 +47,40 @@ def factorise_sum(one: View, scale: Real, other: View, other_scale: Real, a: Vie
 
     Entries are unpacked as they are needed, which saves storing the sum.
     """
-    for j in range(n):
+    for j in range(0, n, 2):
         diagonal = _entry(one, scale, other, other_scale, a, j, j).real
         pivot = diagonal
         for k in range(j):
             pivot -= abs2(a[j, k])
-        pivot = where(pivot > _MIN_PIVOT * diagonal, pivot, np.nan)
-        inverse = 1.0 / sqrt(pivot)
-        a[j, j] = pair(inverse, 0.0)
-        for i in range(j + 1, n - 1, 2):
+        a[j, j] = _inverted_root(pivot, diagonal)
+        if j + 1 == n:
+            break
+
+        diagonal = _entry(one, scale, other, other_scale, a, j + 1, j + 1).real
+        pivot = diagonal
+        below = _entry(one, scale, other, other_scale, a, j + 1, j)
+        for k in range(j):
+            pivot -= abs2(a[j + 1, k])
+            below = mac(below, -a[j + 1, k], conj(a[j, k]))
+        below *= a[j, j].real
+        a[j + 1, j] = below
+        a[j + 1, j + 1] = _inverted_root(pivot - abs2(below), diagonal)
+
+        for i in range(j + 2, n):
             first = _entry(one, scale, other, other_scale, a, i, j)
-            second = _entry(one, scale, other, other_scale, a, i + 1, j)
+            second = _entry(one, scale, other, other_scale, a, i, j + 1)
             for k in range(j):
-                right = -conj(a[j, k])
-                first = mac(first, a[i, k], right)
-                second = mac(second, a[i + 1, k], right)
-            a[i, j] = first * inverse
-            a[i + 1, j] = second * inverse
-        one_row_is_left = (n - j) % 2 == 0
-        if one_row_is_left:
-            last = _entry(one, scale, other, other_scale, a, n - 1, j)
-            for k in range(j):
-                last = mac(last, a[n - 1, k], -conj(a[j, k]))
-            a[n - 1, j] = last * inverse
+                left = -a[i, k]
+                first = mac(first, left, conj(a[j, k]))
+                second = mac(second, left, conj(a[j + 1, k]))
+            first *= a[j, j].real
+            a[i, j] = first
+            a[i, j + 1] = mac(second, -first, conj(a[j + 1, j])) * a[j + 1, j + 1].real
+
+
+@inner_nonallocating
+def _inverted_root(pivot: Real, diagonal: Real) -> Complex:
+    return pair(1.0 / sqrt(where(pivot > _MIN_PIVOT * diagonal, pivot, np.nan)), 0.0)
 
 
 @inner_nonallocating
@@ -88,20 +99,18 @@ def _entry(one: View, scale: Real, other: View, other_scale: Real, a: View, i: i
 @inner_nonallocating
 def invert(a: View, n: int) -> None:
     """Turn a factor F into the whitener G."""
-    for i in range(1, n):
-        inverse = -a[i, i].real
-        for j in range(0, i - 1, 2):
-            first = mac(a[i, j] * a[j, j].real, a[i, j + 1], a[j + 1, j])
-            second = a[i, j + 1] * a[j + 1, j + 1].real
-            for k in range(j + 2, i):
-                left = a[i, k]
-                first = mac(first, left, a[k, j])
-                second = mac(second, left, a[k, j + 1])
-            a[i, j] = first * inverse
-            a[i, j + 1] = second * inverse
-        one_column_is_left = i % 2 == 1
-        if one_column_is_left:
-            a[i, i - 1] *= a[i - 1, i - 1].real * inverse
+    for i in range(n % 2, n, 2):  # a first row that is left over needs nothing done
+        for j in range(i):
+            first = a[i, j] * a[j, j].real
+            second = a[i + 1, j] * a[j, j].real
+            for k in range(j + 1, i):
+                right = a[k, j]
+                first = mac(first, a[i, k], right)
+                second = mac(second, a[i + 1, k], right)
+            first *= -a[i, i].real
+            a[i, j] = first
+            a[i + 1, j] = mac(second, a[i + 1, i], first) * -a[i + 1, i + 1].real
+        a[i + 1, i] *= a[i, i].real * -a[i + 1, i + 1].real
 
 
 @inner_nonallocating
@@ -116,6 +125,25 @@ def solve(factor: View, vector: View, out: View, n: int) -> Real:
         out[i] = total
         length += abs2(total)
     return length
+
+
+@inner_nonallocating
+def solve_both(factor: View, u: View, v: View, n: int) -> tuple[Real, Real]:
+    """Do as `solve` does for two vectors, in place. Each sum then has the other to fill its waits."""
+    u_length = splat(0.0)
+    v_length = splat(0.0)
+    for i in range(n):
+        u_total = u[i]
+        v_total = v[i]
+        for k in range(i):
+            entry = -factor[i, k]
+            u_total = mac(u_total, entry, u[k])
+            v_total = mac(v_total, entry, v[k])
+        u[i] = u_total * factor[i, i].real
+        v[i] = v_total * factor[i, i].real
+        u_length += abs2(u[i])
+        v_length += abs2(v[i])
+    return u_length, v_length
 
 
 @inner_nonallocating

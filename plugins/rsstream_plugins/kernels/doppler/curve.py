@@ -23,9 +23,9 @@ def tangent(factor: View, theta: Real, u: View, v: View, n: int) -> tuple[Real, 
     steer(theta, u, n)
     for k in range(n):
         v[k] = u[k] * (k - 0.5 * (n - 1))
-    inverse_power = 1.0 / cholesky.solve(factor, u, u, n)
-    squared_rate = cholesky.solve(factor, v, v, n) * inverse_power
-    return inverse_power, squared_rate
+    u_power, v_power = cholesky.solve_both(factor, u, v, n)
+    inverse_power = 1.0 / u_power
+    return inverse_power, v_power * inverse_power
 
 
 @inner_nonallocating

@@ -192,8 +192,6 @@ def _sum_tile(sums: SlidingSums, cuts: np.ndarray, top: int, left: int, first_su
     z_i = tile_columns(sums.ring, slot_size // TILE_HEIGHT) + _offset_in_slot(top) // TILE_HEIGHT
     z_j = tile_rows(sums.ring, slot_size // TILE_WIDTH) + _offset_in_slot(left) // TILE_WIDTH
     results = whole_tiles(sums.tiles, 1)
-    for lane in range(LANES):
-        results[lane] = zero_tile()
     for run in range(len(cuts)):
         saved_prefix = results + (LANES + (first_sum + run) * (1 + sums.max_spacing))
         suffixes = saved_prefix + 1  # [k] is the sum of the k bins before the pivot
@@ -218,7 +216,10 @@ def _sum_tile(sums: SlidingSums, cuts: np.ndarray, top: int, left: int, first_su
             while next_bin < end:
                 prefix = add_outer(prefix, z_i, z_j, next_bin & slot_mask)
                 next_bin += 1
-            results[lane] += suffixes[before_pivot] + prefix
+            if run == 0:
+                results[lane] = suffixes[before_pivot] + prefix
+            else:
+                results[lane] += suffixes[before_pivot] + prefix
         saved_prefix[0] = prefix
 
 
