@@ -19,7 +19,8 @@ class ArrayModel:
         self.turns = antennas.turns
         self.positions = None if antennas.positions is None or channels == 1 else np.array(antennas.positions, float)
         receivers = channels // antennas.turns
-        self._delay = np.arange(channels) // receivers / antennas.turns  # of each channel, in pulse intervals
+        self._turn_delay = np.arange(antennas.turns) / antennas.turns  # in pulse intervals
+        self._delay = self._turn_delay.repeat(receivers)  # of each channel
 
         # From what the elements receive to what the channels record, but for the delays; and back.
         code = np.eye(antennas.turns) if antennas.code is None else np.array(antennas.code, float)
@@ -65,17 +66,17 @@ class ArrayModel:
         return np.stack([u.ravel(), v.ravel()], axis=1)
 
     def phases(self, directions: np.ndarray) -> np.ndarray:
-        """Return (elements, directions): the steering vectors of an ideal array."""
+        """From (..., directions, 2), return (..., elements, directions): the steering vectors of an ideal array."""
         assert self.positions is not None
-        return np.exp(2j * np.pi * (self.positions @ directions.T))
+        return np.exp(2j * np.pi * (self.positions @ directions.swapaxes(-1, -2)))
 
-    def response(self, doppler: float) -> np.ndarray:
-        """Return (channels, elements): the code, the elements' gains, and the phase that a late turn gains."""
-        return np.exp(2j * np.pi * doppler * self._delay)[:, None] * self._to_channels
+    def response(self, doppler: float | np.ndarray) -> np.ndarray:
+        """Return (..., channels, elements): the code, the elements' gains, and the phase that a late turn gains."""
+        return np.exp(2j * np.pi * np.multiply.outer(doppler, self._delay))[..., None] * self._to_channels
 
     def as_elements(self, cells: np.ndarray, doppler: np.ndarray) -> np.ndarray:
         """Undo `response` in Doppler cells, (cells, channels, bins). On a uniform line the rows come in its order."""
-        on_time = np.exp(-2j * np.pi * np.outer(doppler, self._delay))
+        on_time = np.exp(-2j * np.pi * np.outer(doppler, self._turn_delay)).repeat(self.channels // self.turns, axis=1)
         if not self._only_scales:
             return (self._to_elements * on_time[:, None, :]) @ cells
         factors = np.diag(self._to_elements) * on_time

@@ -7,6 +7,7 @@ channel should supply. If it has no echo to supply, no target fits any direction
 import numpy as np
 
 from rsstream.model.notices import notify
+from rsstream.processing.cube.quantiles import row_medians
 from rsstream.processing.front_chain import white_noise
 
 _SAMPLES = 16, 128  # at most so many Doppler cells and bins show a channel's noise
@@ -24,7 +25,7 @@ def balanced(frame: np.ndarray, cells: np.ndarray, corrections: np.ndarray) -> n
     if channels == 1:
         return frame
     sample = cells[:: max(len(cells) // _SAMPLES[0], 1), :, :: max(bins // _SAMPLES[1], 1)]
-    noise = np.median(abs(sample.swapaxes(0, 1).reshape(channels, -1)), axis=1) ** 2 * abs(corrections) ** 2
+    noise = row_medians(abs(sample).swapaxes(0, 1).reshape(channels, -1)) ** 2 * abs(corrections) ** 2
     usual = np.sort(noise)[channels // 2]
     weak = np.flatnonzero(noise < _WEAK * usual)
     if not len(weak):

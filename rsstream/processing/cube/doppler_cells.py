@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
+from rsstream.plugin.compiled import compiled
+
 OVERSAMPLING = 2
 _FINE = 8  # points between two cells, at which a taper's response is known
 
@@ -40,9 +42,9 @@ class FilterBank:
         np.multiply(frame, self._weights[:, None, None], out=padded[: len(frame)])
         return scipy.fft.fft(padded, axis=0, overwrite_x=True)
 
-    def gain(self, cells_away: float) -> float:
+    def gain(self, cells_away: float | np.ndarray) -> np.ndarray:
         """Return the amplitude of a unit echo that lies so far from a cell."""
-        return float(np.interp(abs(cells_away) * _FINE, np.arange(len(self._response)), self._response))
+        return np.interp(np.abs(cells_away) * _FINE, np.arange(len(self._response)), self._response)
 
     def leakage(self, cells_away: np.ndarray) -> np.ndarray:
         """Return the most amplitude that an echo puts into a cell so far from its strongest, relative to that one."""
@@ -69,15 +71,60 @@ class DopplerCells:
 
     @cached_property
     def power(self) -> np.ndarray:
-        """(cells, bins), summed over the channels. It is made when first asked for, so after any levelling."""
+        """(cells, bins), summed over the channels."""
         return channel_power(self.values)
 
     def snapshots(self, cell: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """Return (n, taps x channels, bins) for cells (n,), each with its own bins (n, bins)."""
-        taps = (cell[:, None] + self.bank.offsets) % self.bank.cells
-        rows = taps[:, :, None] * self.values.shape[1] + np.arange(self.values.shape[1])
-        places = rows.reshape(len(cell), rows.shape[1] * rows.shape[2], 1) * self.values.shape[2] + bins[:, None, :]
-        return self.values.take(places)
+        snapshots = np.empty((len(cell), len(self.bank.offsets) * self.values.shape[1], bins.shape[1]), complex)
+        _gather(self.values, self.bank.offsets, _as_indices(cell), _as_indices(bins), snapshots)
+        return snapshots
+
+    def output_energy(self, weights: np.ndarray, cells: np.ndarray, bins: np.ndarray) -> np.ndarray:
+        """Return (n, m): what filters (n, taps x channels) give in cells (n, m), summed over their bins (n, bins)."""
+        energy = np.zeros(cells.shape)
+        weights = np.array(weights, complex, order="C")
+        _add_output_energy(self.values, self.bank.offsets, weights, _as_indices(cells), _as_indices(bins), energy)
+        return energy
+
+    def level(self, floor: np.ndarray) -> None:
+        """Divide the power of each bin by its floor."""
+        parts = self.values.view(float)
+        parts *= np.repeat(floor**-0.5, 2)  # for the real and the imaginary part
+        if "power" in vars(self):
+            self.power /= floor
+
+
+def _as_indices(values: np.ndarray) -> np.ndarray:
+    """Return them in one form, so that a kernel is compiled once."""
+    return np.array(values, np.int64, order="C")
+
+
+@compiled
+def _gather(values: np.ndarray, taps: np.ndarray, cell: np.ndarray, bins: np.ndarray, snapshots: np.ndarray) -> None:
+    count, channels, _ = values.shape
+    for n in range(len(cell)):
+        for tap in range(len(taps)):
+            source = (cell[n] + taps[tap]) % count
+            for channel in range(channels):
+                for k in range(bins.shape[1]):
+                    snapshots[n, tap * channels + channel, k] = values[source, channel, np.uint64(bins[n, k])]
+
+
+@compiled
+def _add_output_energy(
+    values: np.ndarray, taps: np.ndarray, weights: np.ndarray, cells: np.ndarray, bins: np.ndarray, energy: np.ndarray
+) -> None:
+    count, channels, _ = values.shape
+    for n in range(len(cells)):
+        for m in range(cells.shape[1]):
+            for k in range(bins.shape[1]):
+                output = 0j
+                for tap in range(len(taps)):
+                    source = (cells[n, m] + taps[tap]) % count
+                    for channel in range(channels):
+                        output += weights[n, tap * channels + channel] * values[source, channel, bins[n, k]]
+                energy[n, m] += output.real * output.real + output.imag * output.imag
 
 
 def wrapped(doppler: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from rsstream.processing.cube.doppler_cells import OVERSAMPLING, channel_power
+from rsstream.processing.cube.doppler_cells import OVERSAMPLING, DopplerCells, channel_power
+from rsstream.processing.cube.quantiles import row_medians
 
 _SMOOTHING_BINS = 15
 _MEDIAN_ERROR = 1.75  # the relative standard deviation of a median over Hann-tapered cells, times sqrt(samples)
@@ -30,19 +31,21 @@ class Floor(NamedTuple):
     own: np.ndarray  # the smooth floor, or the bin's own where that stands clearly above it
 
 
-def noise_floor(cells: np.ndarray, correlation_bins: float) -> Floor | None:
-    """From Hann-tapered cells, (2 P, channels, bins), return the floor; None if it is level as far as they show."""
-    pulses = len(cells) // OVERSAMPLING
-    sample = _in_noise_subspace(_some_cells(cells, min(_EIGEN_CELLS, pulses)))
-    if sample is None:
-        sample = _some_cells(cells, min(_MAX_CELLS, pulses))
-    median = _median_power(sample)
+def noise_floor(cells: DopplerCells, correlation_bins: float) -> Floor | None:
+    """From Hann-tapered cells, return the floor; None if it is level as far as they show."""
+    pulses = cells.bank.cells // OVERSAMPLING
+    weaker = _in_noise_subspace(cells, min(_EIGEN_CELLS, pulses))
+    if weaker is None:
+        power, rows = _some_cells(cells.power, min(_MAX_CELLS, pulses)), cells.values.shape[1]
+    else:
+        power, rows = channel_power(weaker), weaker.shape[1]
+    median = row_medians(power.T)
     is_lit = median > 0
     if not is_lit.any():
         return None
     median = np.interp(np.arange(len(median)), np.flatnonzero(is_lit), median[is_lit])
-    median /= np.median(median)
-    error = _MEDIAN_ERROR / np.sqrt(len(sample) * sample.shape[1])
+    median /= row_medians(median)
+    error = _MEDIAN_ERROR / np.sqrt(len(power) * rows)
 
     # Mirroring makes the ends as steady as the middle, for the test. Repeating the last value follows a steep end.
     steady = ndimage.median_filter(median, _SMOOTHING_BINS, mode="mirror")
@@ -97,23 +100,19 @@ def _some_cells(cells: np.ndarray, count: int) -> np.ndarray:
     return cells[step // 2 :: step]
 
 
-def _in_noise_subspace(cells: np.ndarray) -> np.ndarray | None:
-    """Where a jammer or a moving platform's clutter fills most cells, return them without its directions.
+def _in_noise_subspace(cells: DopplerCells, count: int) -> np.ndarray | None:
+    """Where a jammer or a moving platform's clutter fills most cells, return some without its directions.
 
     The median power is then that of the interference, and no floor. What lies outside the strongest half of each
     cell's eigenvectors is.
     """
-    channels, bins = cells.shape[1:]
+    channels, bins = cells.values.shape[1:]
     if channels == 1 or bins < 4 * channels:
         return None
-    lengths = np.linalg.norm(cells, axis=1, keepdims=True)
-    directions = cells / np.where(lengths > 0, lengths, 1)  # so that a few strong bins do not decide it
-    _, vectors = np.linalg.eigh(directions @ directions.conj().swapaxes(1, 2))
-    weaker = vectors[:, :, : channels // 2].conj().swapaxes(1, 2) @ cells
-    is_directional = _median_power(cells) > _DIRECTIONAL * _median_power(weaker)
+    values, power = _some_cells(cells.values, count), _some_cells(cells.power, count)
+    weights = 1 / np.maximum(power, 1e-300)  # so that a few strong bins do not decide it
+    _, vectors = np.linalg.eigh(values @ (values.conj() * weights[:, None]).swapaxes(1, 2))
+    weaker = vectors[:, :, : channels // 2].conj().swapaxes(1, 2) @ values
+    in_one_channel = row_medians(power.T) / channels
+    is_directional = in_one_channel > _DIRECTIONAL * row_medians(channel_power(weaker).T) / weaker.shape[1]
     return weaker if is_directional.mean() > _DIRECTIONAL_BINS else None
-
-
-def _median_power(cells: np.ndarray) -> np.ndarray:
-    """Return each bin's power in one channel: the mean over the channels, and the median over the cells."""
-    return np.median(channel_power(cells), axis=0) / cells.shape[1]

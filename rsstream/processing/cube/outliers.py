@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from rsstream.processing.cube.doppler_cells import OVERSAMPLING
+from rsstream.processing.cube.quantiles import row_quantiles
 
 _SAMPLED_CELLS = 16  # from which the usual power is taken
 _OVER_SPREAD = 4.0  # an outlier exceeds the median by this times the ratio of the median to the 16th percentile
@@ -24,14 +25,15 @@ def is_moving(doppler: np.ndarray) -> np.ndarray:
 
 def moving_outliers(power: np.ndarray, doppler: np.ndarray) -> tuple[np.ndarray, float]:
     """Return which of (cells, bins) hold a strong echo that is not clutter, and the usual power."""
-    low, usual = np.quantile(power[:: max(len(power) // _SAMPLED_CELLS, 1)], [0.16, 0.5])
+    low, usual = row_quantiles(power[:: max(len(power) // _SAMPLED_CELLS, 1)].ravel(), 0.16, 0.5)
     if not low > 0:
         return np.zeros(power.shape, bool), 0.0
     is_outlier = power > _OVER_SPREAD * usual / low * usual
     is_outlier[~is_moving(doppler)] = False
-    is_outlier[np.count_nonzero(is_outlier, axis=1) > _MAX_SHARE * power.shape[1]] = False
+    counts = np.count_nonzero(is_outlier, axis=1)
+    is_outlier[counts > _MAX_SHARE * power.shape[1]] = False
 
-    crowded = np.flatnonzero(np.count_nonzero(is_outlier, axis=1) > _MAX_LENGTH // (_MAX_GAP + 1))
+    crowded = np.flatnonzero(counts > _MAX_LENGTH // (_MAX_GAP + 1))
     if len(crowded):
         joined = ndimage.maximum_filter1d(is_outlier[crowded], _MAX_GAP + 1, axis=1)
         in_long_run = ndimage.minimum_filter1d(joined, _MAX_LENGTH + _MAX_GAP + 1, axis=1, mode="constant")

@@ -89,13 +89,10 @@ class CubeScorer:
         if not self._tests_hann:
             tested = DopplerCells(self.test.bank, self.test.bank.transform(samples))
 
-        floor = (
-            noise_floor(hann_cells.values, self.calibration.noise.correlation_bins) if self.plan.levels_floor else None
-        )
+        floor = noise_floor(hann_cells, self.calibration.noise.correlation_bins) if self.plan.levels_floor else None
         if floor is not None:
-            gain = np.repeat(floor.own**-0.5, 2)  # for the real and the imaginary part
             for cells in {hann_cells, tested}:
-                np.multiply(cells.values.view(float), gain, out=cells.values.view(float))
+                cells.level(floor.own)
 
         invalid = None
         if repaired.bad_bins is not None:
@@ -127,7 +124,7 @@ class CubeScorer:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the statistics and p-values of some windows of a cell, without an echo of (channels, bins)."""
         cells = np.array([cell])
-        snapshots = self._snapshots(frame.tested.values, cells)
+        snapshots = self._snapshots(frame.tested.values, cells).copy()
         snapshots[:, -len(echo) :] -= self.array.as_elements(echo[None], self.test.bank.doppler[cells])
         wanted = np.zeros((1, self.plan.windows), bool)
         wanted[0, windows] = True
@@ -163,7 +160,7 @@ class CubeScorer:
         """Return (cells, taps x channels, bins) from a frame's (all cells, channels, bins)."""
         bank = self.test.bank
         # Auxiliary rows serve alike in any coordinates, so only the cell's own need to be those of the elements.
-        own = self.array.as_elements(values[cells], bank.doppler[cells])
+        own = self.array.as_elements(_some(values, cells), bank.doppler[cells])
         if len(bank.offsets) == 1:
             return own
         return np.concatenate([*(values[(cells + offset) % bank.cells] for offset in bank.offsets[:-1]), own], axis=1)
@@ -204,3 +201,9 @@ class CubeScorer:
             raise InputError(
                 "it searches a steering vector, which needs a uniform line; give --array ula, or it a cube_form()"
             )
+
+
+def _some(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Return `values[cells]` for rising cells, without a copy if they follow one another."""
+    is_one_run = cells[-1] - cells[0] + 1 == len(cells)
+    return values[cells[0] : cells[-1] + 1] if is_one_run else values[cells]

@@ -1,6 +1,7 @@
 """Picks training cells that hold no echo, so that none is taken for interference."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rsstream.config.plan import Plan
 
@@ -16,12 +17,14 @@ def training_bins(has_echo: np.ndarray, row: np.ndarray, start: np.ndarray, plan
     span = min(2 * (count + sizes.guard) + sizes.primary, plan.bins)
     middle = start + (sizes.primary - 1) / 2
     first = np.clip((middle - span / 2).astype(int), 0, plan.bins - span)
-    nearby = first[:, None] + np.arange(span)
-    distance = abs(nearby - middle[:, None])
 
-    # No distance reaches `span`, so adding it puts all of one kind of bin behind all of another.
-    rank = distance + span * has_echo[row[:, None], nearby]
+    # A rank depends on the distance from the window's middle, so one row holds those of every window.
+    distance = abs(np.arange(-span, 2 * span) - (sizes.primary - 1) / 2)
     is_own = distance < sizes.primary / 2 + sizes.guard
-    rank = np.where(is_own, 3 * span - distance, rank)
-    chosen = np.argpartition(rank, count - 1, axis=1)[:, :count]
-    return np.take_along_axis(nearby, chosen, axis=1)
+    # No distance reaches `span`, so adding it puts all of one kind of bin behind all of another.
+    without_echo = sliding_window_view(np.where(is_own, 3 * span - distance, distance), span)
+    with_echo = sliding_window_view(np.where(is_own, 3 * span - distance, distance + span), span)
+
+    shift = span + first - start
+    rank = np.where(sliding_window_view(has_echo, span, axis=1)[row, first], with_echo[shift], without_echo[shift])
+    return first[:, None] + np.argpartition(rank, count - 1, axis=1)[:, :count]

@@ -1,6 +1,7 @@
 """Measures the echoes at each peak: their directions, bins, SINR and own p-values."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from rsstream.processing.cube.scorer import CellScores, CubeFrame, CubeScorer
 from rsstream.processing.findings import CANDIDATE_ROW, Candidate
 from rsstream.processing.measurement.cube.angles import AngleSearch
-from rsstream.processing.measurement.cube.peaks import Peak, find_peaks
+from rsstream.processing.measurement.cube.peaks import Peaks, find_peaks
 from rsstream.processing.measurement.cube.sidelobes import NoiseBounds
 
 _MAX_PFA = 1e-4  # what the measurement adds to an alarm is held to this rate, or to the run's if that is lower
@@ -18,9 +19,18 @@ _FAINT = 4.5  # energy from which a bin beside an echo is likelier echo than noi
 _CERTAIN = 14.0  # and from which it is all but surely echo
 
 
+class _Place(NamedTuple):
+    """Where a peak lies."""
+
+    cell: int
+    doppler: float
+    start: int  # of its primary bins
+    bins: range  # along which its echoes are followed
+
+
 class _Echo(NamedTuple):
     direction: np.ndarray | None  # u and v
-    output: np.ndarray  # (bins,) of a beam on it, in which interference has unit power
+    energy: np.ndarray  # (bins,) in a beam on it, in which interference has unit power
     others: np.ndarray | None  # (channels, bins): the samples of the echo that shares its cell, if one does
 
 
@@ -42,119 +52,133 @@ class CubeMeasurement:
         bounds = NoiseBounds(self._scorer.calibration.noise.correlation_bins, log_inverse_pfa)
 
         candidates = []
-        for peak in find_peaks(frame, strength, self._plan, bounds):
-            if abs(peak.doppler) >= test.notch:
-                candidates += self._candidates_at(peak, frame, scores, pfa, bounds)
-        return np.array(candidates, CANDIDATE_ROW)
+        for peaks in find_peaks(frame, strength, self._plan, bounds):
+            bank = peaks.filters.cells.bank
+            # What the taper, the distance to the cell's own Doppler and a bin's raised floor have taken from the SINR.
+            losses = bank.loss / bank.gain(peaks.cells_off) ** 2
+            raised = np.ones(self._plan.bins) if frame.floor is None else frame.floor.own / frame.floor.smooth
+            for loss, (place, echoes) in zip(losses, self._echoes(peaks, bounds), strict=True):
+                if abs(place.doppler) >= test.notch:
+                    lost = loss * raised[place.bins.start : place.bins.stop]
+                    candidates += [self._candidate(place, echo, lost, frame, scores) for echo in echoes]
+        return np.array([one for one in candidates if one.p_value <= pfa], CANDIDATE_ROW)
 
-    def _candidates_at(
-        self, peak: Peak, frame: CubeFrame, scores: CellScores, pfa: float, bounds: NoiseBounds
-    ) -> list[Candidate]:
-        length = self._plan.sizes.primary
-        first = max(peak.primary[0] - _REACH * length, 0)
-        bins = np.arange(first, min(peak.primary[-1] + 1 + _REACH * length, self._plan.bins))
-        snapshots = peak.cells.snapshots(np.array([peak.cell]), bins[None])[0]
-        # What the taper, the distance to the cell's own Doppler and a bin's raised floor have taken from the SINR.
-        lost = peak.cells.bank.loss / peak.cells.bank.gain(peak.cells_off) ** 2
-        if frame.floor is not None:
-            lost = lost * (frame.floor.own / frame.floor.smooth)[bins]
+    def _echoes(self, peaks: Peaks, bounds: NoiseBounds) -> Iterator[tuple[_Place, list[_Echo]]]:
+        """Yield each peak's place, with the one echo or the two that it holds."""
+        filters, seeds = peaks.filters, peaks.filters.seeds
+        length, last_bin = self._plan.sizes.primary, self._plan.bins - 1
+        first = np.maximum(seeds.primary[:, 0] - _REACH * length, 0)
+        end = np.minimum(seeds.primary[:, -1] + _REACH * length, last_bin) + 1
+        bins = np.minimum(first[:, None] + np.arange((end - first).max()), last_bin)
+        snapshots = filters.cells.snapshots(seeds.cell, bins)
+        energy = abs(filters.weights[:, None] @ snapshots)[:, 0] ** 2
+        places = map(
+            _Place, seeds.cell.tolist(), peaks.doppler.tolist(), seeds.primary[:, 0].tolist(), map(range, first, end)
+        )
+        for k, (place, directions) in enumerate(zip(places, self._directions(peaks, bounds), strict=True)):
+            count = len(place.bins)
+            if directions is None or len(directions) == 1:
+                yield place, [_Echo(None if directions is None else directions[0], energy[k, :count], None)]
+            else:
+                yield place, self._two_echoes(filters.whitener[k], snapshots[k, :, :count], place.doppler, directions)
 
-        candidates = []
-        for echo in self._echoes(peak, snapshots, peak.primary - first, bounds):
-            energy = abs(echo.output) ** 2
-            low, high = extent(energy, peak.primary - first, length)
-            window, statistic, p_value = self._own_score(peak, frame, scores, echo, bins, first + low, first + high)
-            if not p_value <= pfa:
-                continue
-            excess = (np.maximum(energy - 1, 1e-3) * lost)[low : high + 1]
-            azimuth, elevation = self._degrees(echo.direction)
-            candidate = Candidate(
-                frame=0,
-                window=window,
-                first_bin=first + low,
-                last_bin=first + high,
-                centroid=np.dot(bins[low : high + 1], excess) / excess.sum(),
-                doppler=peak.doppler,
-                energy=excess.sum(),
-                residue=0.0,  # a bin that is raised in all cells alike gives no candidate
-                statistic=statistic,
-                p_value=p_value,
-                azimuth_deg=azimuth,
-                elevation_deg=elevation,
-            )
-            candidates.append(candidate)
-        return candidates
-
-    def _echoes(self, peak: Peak, snapshots: np.ndarray, primary: np.ndarray, bounds: NoiseBounds) -> list[_Echo]:
+    def _directions(self, peaks: Peaks, bounds: NoiseBounds) -> Sequence[np.ndarray | None]:
+        filters = peaks.filters
         if self._angles is None:
-            return [_Echo(None, peak.weights @ snapshots, None)]
-        channels = len(peak.whitener)
-        own_rows = peak.whitener[:, -channels:]
-        whitened = peak.whitener @ snapshots
-        noise_bound = bounds.significant((channels - 1) * len(primary))
-        fit = self._angles.fit(own_rows, whitened[:, primary], peak.doppler, noise_bound)
-        if len(fit.directions) == 1:
-            return [_Echo(fit.directions[0], peak.weights @ snapshots, None)]
-        beams = np.linalg.pinv(fit.signatures)  # each passes its own echo, and nulls the other
-        amplitudes = beams @ whitened
-        outputs = amplitudes / np.linalg.norm(beams, axis=1, keepdims=True)
-        in_channels = np.linalg.solve(own_rows, fit.signatures)
+            return [None] * len(filters)
+        whitened = filters.whitener @ filters.cells.snapshots(filters.seeds.cell, filters.seeds.primary)
+        channels, length = whitened.shape[1:]
+        return self._angles.fit(filters.own_rows, whitened, peaks.doppler, bounds.significant((channels - 1) * length))
+
+    def _two_echoes(
+        self, whitener: np.ndarray, snapshots: np.ndarray, doppler: float, directions: np.ndarray
+    ) -> list[_Echo]:
+        array = self._scorer.array
+        in_channels = array.response(doppler) @ array.phases(directions)
+        beams = np.linalg.pinv(whitener[:, -array.channels :] @ in_channels)  # each passes one, and nulls the other
+        amplitudes = beams @ whitener @ snapshots
+        energy = abs(amplitudes / np.linalg.norm(beams, axis=1, keepdims=True)) ** 2
         return [
-            _Echo(fit.directions[own], outputs[own], np.outer(in_channels[:, other], amplitudes[other]))
+            _Echo(directions[own], energy[own], np.outer(in_channels[:, other], amplitudes[other]))
             for own, other in ((0, 1), (1, 0))
         ]
 
+    def _candidate(
+        self, place: _Place, echo: _Echo, lost: np.ndarray, frame: CubeFrame, scores: CellScores
+    ) -> Candidate:
+        """`lost` are the factors by which the energy in each bin falls short of its SINR."""
+        first, length = place.bins.start, self._plan.sizes.primary
+        low, high = extent(echo.energy.tolist(), place.start - first, length)
+        window, statistic, p_value = self._own_score(place, frame, scores, echo, first + low, first + high)
+        excess = (np.maximum(echo.energy - 1, 1e-3) * lost)[low : high + 1].tolist()
+        azimuth, elevation = self._degrees(echo.direction)
+        return Candidate(
+            frame=0,
+            window=window,
+            first_bin=first + low,
+            last_bin=first + high,
+            centroid=sum(number * weight for number, weight in enumerate(excess, first + low)) / sum(excess),
+            doppler=place.doppler,
+            energy=sum(excess),
+            residue=0.0,  # a bin that is raised in all cells alike gives no candidate
+            statistic=statistic,
+            p_value=p_value,
+            azimuth_deg=azimuth,
+            elevation_deg=elevation,
+        )
+
     def _own_score(
-        self, peak: Peak, frame: CubeFrame, scores: CellScores, echo: _Echo, bins: np.ndarray, low: int, high: int
+        self, place: _Place, frame: CubeFrame, scores: CellScores, echo: _Echo, low: int, high: int
     ) -> tuple[int, float, float]:
         """Return the best window on the echo's bins, in its own cell, with its statistic and p-value.
 
         Where another echo shares them, the detector scores them again without it.
         """
         scorer, start, length = self._scorer, self._plan.layout.start, self._plan.sizes.primary
-        first_window = np.searchsorted(start, max(low, peak.primary[0]) - length + 1)
-        windows = slice(first_window, np.searchsorted(start, min(high, peak.primary[-1]), "right"))
+        first_window = int(start.searchsorted(max(low, place.start) - length + 1))
+        windows = slice(first_window, start.searchsorted(min(high, place.start + length - 1), "right"))
         if echo.others is None:
-            row = np.searchsorted(scorer.test.tested, peak.cell)
+            row = scorer.test.tested.searchsorted(place.cell)
             statistic, p_value = scores.statistic[row, windows], scores.p_value[row, windows]
         else:
-            is_near = abs(bins - peak.primary.mean()) < 1.5 * length
+            bins = np.array(place.bins)
+            is_near = abs(bins - (place.start + (length - 1) / 2)) < 1.5 * length
             removed = np.zeros(frame.tested.values.shape[1:], complex)
             removed[:, bins[is_near]] = echo.others[:, is_near]
-            statistic, p_value = scorer.score_without(frame, peak.cell, removed, windows)
-        if np.isnan(statistic).all():
+            statistic, p_value = scorer.score_without(frame, place.cell, removed, windows)
+        if not len(statistic):
             return 0, math.nan, math.nan
-        best = np.nanargmax(statistic)
-        return int(first_window + best), statistic[best], p_value[best]
+        best = int(np.fmax(statistic, -np.inf).argmax())  # an invalid window only if all are
+        return first_window + best, statistic[best], p_value[best]
 
     def _degrees(self, direction: np.ndarray | None) -> tuple[float, float]:
         """Return the azimuth and the elevation; NaN for one that the array cannot measure."""
         if direction is None:
             return math.nan, math.nan
-        u, v = direction
+        u, v = direction.tolist()
         width, height = self._scorer.array.aperture
         azimuth = math.atan2(u, math.sqrt(max(1 - u * u - v * v, 0.0)))
         return math.degrees(azimuth) if width else math.nan, math.degrees(math.asin(v)) if height else math.nan
 
 
-def extent(energy: np.ndarray, primary: np.ndarray, max_gap: int) -> tuple[int, int]:
-    """Follow an echo both ways from its strongest primary bin. Return its first and last bins.
+def extent(energy: list[float], start: int, length: int) -> tuple[int, int]:
+    """Follow an echo both ways from the strongest of `length` bins from `start`. Return its first and last bins.
 
-    It goes on over a gap of fewer than `max_gap` bins, if what lies beyond makes up for the bins between.
+    It goes on over a gap of fewer than `length` bins, if what lies beyond makes up for the bins between.
     """
-    low, high = primary[0], primary[-1]
+    low, high = start, start + length - 1
     for _ in range(2):  # the first pass may come upon a stronger bin
-        strongest = low + int(energy[low : high + 1].argmax())
+        strongest = max(range(low, high + 1), key=energy.__getitem__)
         cut = max(_FAINT, _SKIRT * energy[strongest])
-        low = strongest - _reach(energy[:strongest][::-1], cut, max_gap)
-        high = strongest + _reach(energy[strongest + 1 :], cut, max_gap)
-    return int(low), int(high)
+        low = strongest - _reach(energy[:strongest][::-1], cut, length)
+        high = strongest + _reach(energy[strongest + 1 :], cut, length)
+    return low, high
 
 
-def _reach(outwards: np.ndarray, cut: float, max_gap: int) -> int:
+def _reach(outwards: list[float], cut: float, max_gap: int) -> int:
     """Return how many of these bins belong to the echo."""
     taken, balance = 0, 0.0
-    for count, energy in enumerate(outwards.tolist(), 1):
+    for count, energy in enumerate(outwards, 1):
         if count - taken > max_gap:
             break
         balance += energy - cut

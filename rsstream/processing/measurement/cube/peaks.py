@@ -18,19 +18,15 @@ _CLEAR = 4.0  # times the noise, from which an echo's energy in a neighbouring c
 
 
 @dataclass(frozen=True, eq=False)
-class Peak:
-    """An echo's strongest cell and window."""
+class Peaks:
+    """Echoes that are best seen under one filter bank. The first axis of each array is the peak."""
 
-    cells: DopplerCells  # in which it is best seen
-    cell: int
-    primary: np.ndarray  # (L,) bins
-    whitener: np.ndarray  # (channels, rows)
-    weights: np.ndarray  # (rows,)
-    doppler: float
-    cells_off: float  # from the cell to that Doppler
+    filters: Filters  # each in its echo's strongest cell and window
+    doppler: np.ndarray
+    cells_off: np.ndarray  # from the cell to that Doppler
 
 
-def find_peaks(frame: CubeFrame, strength: np.ndarray, plan: Plan, bounds: sidelobes.NoiseBounds) -> list[Peak]:
+def find_peaks(frame: CubeFrame, strength: np.ndarray, plan: Plan, bounds: sidelobes.NoiseBounds) -> list[Peaks]:
     """`strength`, (cells, windows), is the statistic of each alarm, and minus infinity elsewhere."""
     seeds = find_seeds(strength, plan)
     strongest = _strongest_cells(frame.hann, seeds, strength)
@@ -38,17 +34,18 @@ def find_peaks(frame: CubeFrame, strength: np.ndarray, plan: Plan, bounds: sidel
     for first in range(0, len(seeds), _SEEDS_AT_ONCE):
         some = np.arange(first, min(first + _SEEDS_AT_ONCE, len(seeds)))
         groups += _own_peaks(frame, seeds[some], strongest[some], bounds)
-    return [peak for filters in _without_explained(groups) if len(filters) for peak in _with_doppler(filters)]
+    return [_with_doppler(filters) for filters in _without_explained(groups) if len(filters)]
 
 
 def _strongest_cells(cells: DopplerCells, seeds: Seeds, strength: np.ndarray) -> np.ndarray:
     """Return (seeds, few): the cells of each seed's window with the highest peaks of power, and its best alarm."""
     windows, first_seed, of_seed = np.unique(seeds.window, return_index=True, return_inverse=True)
-    power = cells.power[:, seeds.primary[first_seed]].sum(axis=2)  # (cells, windows)
-    is_peak = (power >= np.roll(power, 1, axis=0)) & (power >= np.roll(power, -1, axis=0))
-    count = min(_STRONGEST_CELLS, len(power))
-    highest = np.argpartition(power * is_peak, -count, axis=0)[-count:]
-    return np.vstack([highest, strength[:, windows].argmax(axis=0)]).T[of_seed]
+    by_bin = cells.power.T
+    power = np.sum([by_bin[bins] for bins in seeds.primary[first_seed].T], axis=0)  # (windows, cells)
+    is_peak = (power >= np.roll(power, 1, axis=1)) & (power >= np.roll(power, -1, axis=1))
+    count = min(_STRONGEST_CELLS, power.shape[1])
+    highest = np.argpartition(power * is_peak, -count, axis=1)[:, -count:]
+    return np.column_stack([highest, strength.T[windows].argmax(axis=1)])[of_seed]
 
 
 def _own_peaks(frame: CubeFrame, seeds: Seeds, strongest: np.ndarray, bounds: sidelobes.NoiseBounds) -> list[Filters]:
@@ -92,11 +89,11 @@ def _without_explained(groups: list[Filters]) -> list[Filters]:
         is_stronger = rank[other] > rank[own[weaker]]
         weaker, other = weaker[is_stronger], other[is_stronger]
         explained = weaker[sidelobes.leaks_into(group[weaker], cell[other], echo[other])]
-        kept.append(group[np.setdiff1d(np.arange(len(group)), explained)])
+        kept.append(group[np.bincount(explained, minlength=len(group)) == 0])
     return kept
 
 
-def _with_doppler(filters: Filters) -> list[Peak]:
+def _with_doppler(filters: Filters) -> Peaks:
     """Lay a parabola through the logarithm of the echo's power in its cell and the two beside it.
 
     Each cell has a filter of its own, since the clutter differs between them. Where that is so strong as to hide the
@@ -117,7 +114,4 @@ def _with_doppler(filters: Filters) -> list[Peak]:
     curvature = np.maximum(2 * here - before - after, 1e-9)
     cells_off = np.clip(0.5 * (after - before) / curvature, -1, 1)
     doppler = wrapped(cells.bank.doppler[seeds.cell] + cells_off / cells.bank.cells)
-    return [
-        Peak(cells, seeds.cell[k], seeds.primary[k], filters.whitener[k], filters.weights[k], doppler[k], cells_off[k])
-        for k in range(len(filters))
-    ]
+    return Peaks(filters, doppler, cells_off)

@@ -47,8 +47,9 @@ def is_own_peak(filters: Filters, strongest_cells: np.ndarray, bounds: NoiseBoun
     """
     is_peak = np.ones(len(filters), bool)
     near = np.arange(1, min(_NEAR, filters.cells.bank.cells // 2) + 1)
+    first = np.hstack([strongest_cells - filters.seeds.cell[:, None], np.tile([1, -1], (len(filters), 1))])
     # Most seeds fail on the first few cells, so the others are looked at only for those that are left.
-    for offsets in (strongest_cells - filters.seeds.cell[:, None], near[:2], -near[:2], near[2:], -near[2:]):
+    for offsets in (first, np.hstack([near[1:], -near[1:]])):
         left = np.flatnonzero(is_peak)
         if len(left) and offsets.size:
             own_offsets = np.broadcast_to(offsets, (len(filters), offsets.shape[-1]))[left]
@@ -63,11 +64,8 @@ def stands_above_own_floor(filters: Filters, bounds: NoiseBounds) -> np.ndarray:
     offsets = offsets[cells_apart(offsets, cells) > 2 * OVERSAMPLING]
     if not len(offsets) or not len(filters):
         return np.ones(len(filters), bool)
-    repeated = filters[np.repeat(np.arange(len(filters)), len(offsets))]
-    cell = (seeds.cell[:, None] + offsets).ravel()
-    own = repeated.output_power(cell, repeated.seeds.primary).mean(axis=1)
-    usual = repeated.output_power(cell, repeated.seeds.training[:, ::4]).mean(axis=1)
-    floor = np.median((own / np.maximum(usual, 1e-300)).reshape(len(filters), len(offsets)), axis=1)
+    own, usual = (filters.energy_at(offsets, bins) / bins.shape[1] for bins in (seeds.primary, seeds.training[:, ::4]))
+    floor = np.median(own / np.maximum(usual, 1e-300), axis=1)
     return (floor < _RAISED_FLOOR) | (filters.energy > floor * bounds.significant(seeds.primary.shape[1]))
 
 
@@ -81,10 +79,7 @@ def leaks_into(weaker: Filters, cell: np.ndarray, echo: np.ndarray) -> np.ndarra
 
 def _is_explained(filters: Filters, offsets: np.ndarray, bounds: NoiseBounds) -> np.ndarray:
     seeds, bank = filters.seeds, filters.cells.bank
-    each = np.repeat(np.arange(len(filters)), offsets.shape[1])
-    cell = (seeds.cell[:, None] + offsets).ravel()
-    output = filters.weights[each, None, :] @ filters.cells.snapshots(cell, seeds.primary[each])
-    energy = np.sum(abs(output) ** 2, axis=(1, 2)).reshape(offsets.shape)
+    energy = filters.energy_at(offsets, seeds.primary)
 
     tap_norms = np.linalg.norm(filters.weights.reshape(len(filters), len(bank.offsets), -1), axis=2)
     # Within the main lobe there is no margin: the seed need only be the highest.
@@ -99,8 +94,8 @@ def _is_explained(filters: Filters, offsets: np.ndarray, bounds: NoiseBounds) ->
     ordinary = bounds.ordinary(seeds.primary.shape[1])
     while len(open_seeds := np.flatnonzero(is_suspect.any(axis=1) & ~explained)):
         likeliest = np.where(is_suspect, energy / needed, 0)[open_seeds].argmax(axis=1)
-        some = filters[open_seeds]
-        usual = some.output_power(some.seeds.cell + offsets[open_seeds, likeliest], some.seeds.training).mean(axis=1)
+        in_training = filters.energy_at(offsets[open_seeds, likeliest, None], seeds.training, open_seeds)[:, 0]
+        usual = in_training / seeds.training.shape[1]
         excess = energy[open_seeds, likeliest] - ordinary * usual
         explained[open_seeds] = excess > needed[open_seeds, likeliest]
         is_suspect[open_seeds, likeliest] = False
