@@ -14,7 +14,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -36,7 +37,7 @@ from rsstream.processing.planning import make_plan
 from rsstream.processing.reading_check.doubts import ReadingCheck
 from rsstream.runtime.launch.environment import KEEP_MEMORY, ONE_THREAD
 
-np.complex = complex  # OpenRadar 1.0.1 uses this name, which NumPy has dropped
+vars(np)["complex"] = complex  # OpenRadar 1.0.1 uses this name, which NumPy has dropped
 
 CFG = Path(__file__).parents[1] / "docs/radars/awr1843.cfg"
 LOOPS, TRANSMITTERS, RECEIVERS, SAMPLES = 128, 2, 4, 256
@@ -66,12 +67,16 @@ def scene(seed: int) -> tuple[np.ndarray, np.ndarray]:
     return np.hstack([pairs.real, pairs.imag]).round().astype("<i2").ravel(), truth
 
 
-class Side:
+class Side(ABC):
     """One of the chains that are compared, with its times and the counts of its reports."""
 
     def __init__(self) -> None:
-        self.seconds: Counter[str] = Counter()
+        self.seconds: defaultdict[str, float] = defaultdict(float)
         self.counts: Counter[str] = Counter()
+
+    @abstractmethod
+    def reports(self, words: np.ndarray) -> np.ndarray:
+        """Return a row like a target's for each report of the next frame."""
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -87,7 +92,7 @@ class Side:
         self.counts.update({"targets found": found, "repeats": right - found, "wrong": len(reports) - right})
 
     def show(self, title: str) -> float:
-        total = self.seconds.total() / TIMED_FRAMES
+        total = sum(self.seconds.values()) / TIMED_FRAMES
         print(f"{title}: {total * 1e3:.1f} ms a frame")
         print("  " + ", ".join(f"{name} {spent / TIMED_FRAMES * 1e3:.1f}" for name, spent in self.seconds.items()))
         print("  in a frame: " + ", ".join(f"{name} {n / TIMED_FRAMES:.2f}" for name, n in self.counts.items()))
@@ -110,7 +115,7 @@ class Stream(Side):
         decision = find("decision", settings.decision).make()
         self._decision = DecisionChain("glrt", plan, decision, self._chain.detector.calibration)
 
-    def reports(self, _words: np.ndarray) -> np.ndarray:
+    def reports(self, words: np.ndarray) -> np.ndarray:
         """It reads the same words from the capture."""
         frames = None
         while not frames:
@@ -127,9 +132,8 @@ class Stream(Side):
             _, findings = self._chain.detect_batch(bins, frames.first, self.plan.pfa, alarms_only=True)
         with self.stage("decision"):
             (decided,) = self._decision.decide(findings, frames.first_pulse)
-        bin_m = self.plan.radar.bin_m
-        rows = [(one.range_m / bin_m, one.doppler, np.sin(np.radians(one.azimuth_deg))) for one in decided.targets]
-        return np.reshape(rows, (-1, 3))
+        rows = np.array([(one.range_m, one.doppler, one.azimuth_deg) for one in decided.targets], float).reshape(-1, 3)
+        return np.stack([rows[:, 0] / BIN_M, rows[:, 1], np.sin(np.radians(rows[:, 2]))], axis=1)
 
 
 class OpenRadar(Side):

@@ -6,13 +6,14 @@ Looking for them costs as much as detecting, so it is done in few frames.
 import math
 
 import numpy as np
+import scipy.fft
 from scipy import ndimage
 
 from rsstream.config.plan import Plan
 from rsstream.model.windows import read_only
 from rsstream.processing.blindness import MIN_LOSS_DB
 from rsstream.processing.calibrated_scorer import CalibratedScorer
-from rsstream.processing.cube.doppler_cells import FilterBank, channel_power, hann, wrapped
+from rsstream.processing.cube.doppler_cells import FilterBank, hann, wrapped
 from rsstream.processing.cube.levelling import smoothed
 from rsstream.processing.cube.outliers import is_moving, moving_outliers
 from rsstream.processing.findings import MASKED_ROW
@@ -61,7 +62,7 @@ def masked_targets(
     if rows := _behind_reported_echoes(detector, frame, candidates[candidates["p_value"] <= pfa], pfa):
         return np.array(rows, MASKED_ROW)
     bank = FilterBank(hann(len(frame)), 1, 0.0)
-    power = channel_power(bank.transform(frame[:, None]))
+    power = abs(scipy.fft.fft(frame * bank.taper[:, None], bank.cells, axis=0)) ** 2
     return missed_mover(detector.plan, power, bank.doppler, detector.scorer.notch, ~(p_value > pfa))
 
 

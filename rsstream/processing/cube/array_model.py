@@ -19,8 +19,6 @@ class ArrayModel:
         self.turns = antennas.turns
         self.positions = None if antennas.positions is None or channels == 1 else np.array(antennas.positions, float)
         receivers = channels // antennas.turns
-        self._turn_delay = np.arange(antennas.turns) / antennas.turns  # in pulse intervals
-        self._delay = self._turn_delay.repeat(receivers)  # of each channel
 
         # From what the elements receive to what the channels record, but for the delays; and back.
         code = np.eye(antennas.turns) if antennas.code is None else np.array(antennas.code, float)
@@ -70,17 +68,25 @@ class ArrayModel:
         assert self.positions is not None
         return np.exp(2j * np.pi * (self.positions @ directions.swapaxes(-1, -2)))
 
+    def lateness(self, doppler: float | np.ndarray) -> np.ndarray:
+        """Return (..., channels): the phasor that each channel gains because its transmitter's turn is late."""
+        of_turns = np.exp(2j * np.pi * np.multiply.outer(doppler, np.arange(self.turns) / self.turns))
+        return of_turns.repeat(self.channels // self.turns, axis=-1)
+
     def response(self, doppler: float | np.ndarray) -> np.ndarray:
         """Return (..., channels, elements): the code, the elements' gains, and the phase that a late turn gains."""
-        return np.exp(2j * np.pi * np.multiply.outer(doppler, self._delay))[..., None] * self._to_channels
+        return self.lateness(doppler)[..., None] * self._to_channels
 
     def as_elements(self, cells: np.ndarray, doppler: np.ndarray) -> np.ndarray:
         """Undo `response` in Doppler cells, (cells, channels, bins). On a uniform line the rows come in its order."""
-        on_time = np.exp(-2j * np.pi * np.outer(doppler, self._turn_delay)).repeat(self.channels // self.turns, axis=1)
+        return self.decoded(cells if self.turns == 1 else cells * self.lateness(-doppler)[:, :, None])
+
+    def decoded(self, cells: np.ndarray) -> np.ndarray:
+        """Do as `as_elements` does, for cells whose turns have been put on time already."""
         if not self._only_scales:
-            return (self._to_elements * on_time[:, None, :]) @ cells
-        factors = np.diag(self._to_elements) * on_time
-        return cells if np.all(factors == 1) else cells * factors[:, :, None]
+            return self._to_elements @ cells
+        factors = np.diag(self._to_elements)
+        return cells if np.all(factors == 1) else cells * factors[:, None]
 
 
 def _grating_offsets(coordinates: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from rsstream.plugin.compiled import compiled
+from rsstream.processing.cube.doppler_fft import doppler_fft
 
 OVERSAMPLING = 2
 _FINE = 8  # points between two cells, at which a taper's response is known
@@ -27,20 +28,14 @@ class FilterBank:
         # In cells: the auxiliary taps, whole resolution cells away, and last the cell itself.
         neighbours = [tap for tap in range(-(taps // 2), taps // 2 + 1) if tap]
         self.offsets = OVERSAMPLING * np.array([*neighbours, 0])
-        self._weights = self.taper
+        self.weights = self.taper
         if first_doppler:
-            self._weights = self.taper * np.exp(-2j * np.pi * first_doppler * np.arange(len(taper)))
+            self.weights = self.taper * np.exp(-2j * np.pi * first_doppler * np.arange(len(taper)))
 
     @property
     def loss(self) -> float:
         """The factor by which the taper lowers an echo's SINR in white noise."""
         return float(len(self.taper) * np.sum(self.taper**2))
-
-    def transform(self, frame: np.ndarray) -> np.ndarray:
-        """Map (pulses, channels, bins) to (cells, channels, bins)."""
-        padded = np.zeros((self.cells, *frame.shape[1:]), complex)
-        np.multiply(frame, self._weights[:, None, None], out=padded[: len(frame)])
-        return scipy.fft.fft(padded, axis=0, overwrite_x=True)
 
     def gain(self, cells_away: float | np.ndarray) -> np.ndarray:
         """Return the amplitude of a unit echo that lies so far from a cell."""
@@ -63,36 +58,45 @@ class FilterBank:
 
 
 class DopplerCells:
-    """A frame, after one filter bank. The channels are as they were recorded."""
+    """A frame, after one filter bank."""
 
-    def __init__(self, bank: FilterBank, values: np.ndarray) -> None:
+    def __init__(self, bank: FilterBank, frame: np.ndarray, lateness: np.ndarray) -> None:
+        """Take (pulses, channels, bins). `lateness`, (cells, channels), is the phasor that a late turn gains."""
         self.bank = bank
-        self.values = values  # (cells, channels, bins)
-
-    @cached_property
-    def power(self) -> np.ndarray:
-        """(cells, bins), summed over the channels."""
-        return channel_power(self.values)
+        self._lateness = lateness
+        # (cells, channels, bins), as if no turn were late; and (cells, bins), summed over the channels.
+        self.values, self.power = doppler_fft(frame, bank.weights, lateness.conj())
 
     def snapshots(self, cell: np.ndarray, bins: np.ndarray) -> np.ndarray:
-        """Return (n, taps x channels, bins) for cells (n,), each with its own bins (n, bins)."""
+        """Return (n, taps x channels, bins) for cells (n,), each with its own bins (n, bins).
+
+        The channels are as they were recorded, so that an echo has the same signature in every cell that it leaks into.
+        """
         snapshots = np.empty((len(cell), len(self.bank.offsets) * self.values.shape[1], bins.shape[1]), complex)
-        _gather(self.values, self.bank.offsets, _as_indices(cell), _as_indices(bins), snapshots)
+        _gather(self.values, self._lateness, self.bank.offsets, _as_indices(cell), _as_indices(bins), snapshots)
         return snapshots
 
     def output_energy(self, weights: np.ndarray, cells: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """Return (n, m): what filters (n, taps x channels) give in cells (n, m), summed over their bins (n, bins)."""
-        energy = np.zeros(cells.shape)
+        energy, output = np.zeros(cells.shape), np.zeros(bins.shape[1], complex)
         weights = np.array(weights, complex, order="C")
-        _add_output_energy(self.values, self.bank.offsets, weights, _as_indices(cells), _as_indices(bins), energy)
+        _add_output_energy(
+            self.values,
+            self._lateness,
+            self.bank.offsets,
+            weights,
+            _as_indices(cells),
+            _as_indices(bins),
+            output,
+            energy,
+        )
         return energy
 
     def level(self, floor: np.ndarray) -> None:
         """Divide the power of each bin by its floor."""
         parts = self.values.view(float)
         parts *= np.repeat(floor**-0.5, 2)  # for the real and the imaginary part
-        if "power" in vars(self):
-            self.power /= floor
+        self.power /= floor
 
 
 def _as_indices(values: np.ndarray) -> np.ndarray:
@@ -101,30 +105,48 @@ def _as_indices(values: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _gather(values: np.ndarray, taps: np.ndarray, cell: np.ndarray, bins: np.ndarray, snapshots: np.ndarray) -> None:
+def _gather(
+    values: np.ndarray,
+    lateness: np.ndarray,
+    taps: np.ndarray,
+    cell: np.ndarray,
+    bins: np.ndarray,
+    snapshots: np.ndarray,
+) -> None:
     count, channels, _ = values.shape
     for n in range(len(cell)):
         for tap in range(len(taps)):
             source = (cell[n] + taps[tap]) % count
             for channel in range(channels):
+                row, phasor = tap * channels + channel, lateness[source, channel]
                 for k in range(bins.shape[1]):
-                    snapshots[n, tap * channels + channel, k] = values[source, channel, np.uint64(bins[n, k])]
+                    snapshots[n, row, k] = phasor * values[source, channel, bins[n, k]]
 
 
 @compiled
 def _add_output_energy(
-    values: np.ndarray, taps: np.ndarray, weights: np.ndarray, cells: np.ndarray, bins: np.ndarray, energy: np.ndarray
+    values: np.ndarray,
+    lateness: np.ndarray,
+    taps: np.ndarray,
+    weights: np.ndarray,
+    cells: np.ndarray,
+    bins: np.ndarray,
+    output: np.ndarray,
+    energy: np.ndarray,
 ) -> None:
+    """`output` is work space, which must start as zeros."""
     count, channels, _ = values.shape
     for n in range(len(cells)):
         for m in range(cells.shape[1]):
-            for k in range(bins.shape[1]):
-                output = 0j
-                for tap in range(len(taps)):
-                    source = (cells[n, m] + taps[tap]) % count
-                    for channel in range(channels):
-                        output += weights[n, tap * channels + channel] * values[source, channel, bins[n, k]]
-                energy[n, m] += output.real * output.real + output.imag * output.imag
+            for tap in range(len(taps)):
+                source = (cells[n, m] + taps[tap]) % count
+                for channel in range(channels):
+                    weight = weights[n, tap * channels + channel] * lateness[source, channel]
+                    for k in range(len(output)):
+                        output[k] += weight * values[source, channel, bins[n, k]]
+            for k in range(len(output)):
+                energy[n, m] += output[k].real * output[k].real + output[k].imag * output[k].imag
+                output[k] = 0
 
 
 def wrapped(doppler: np.ndarray) -> np.ndarray:

@@ -58,6 +58,7 @@ class CubeScorer:
             raise InputError(f"notch={test.notch} leaves none of the {plan.frame_pulses} Doppler cells; narrow it")
 
         self._hann = FilterBank(hann(plan.frame_pulses), 1, float(test.bank.doppler[0]))
+        self._lateness = self.array.lateness(test.bank.doppler)
         self._tests_hann = len(test.bank.offsets) == 1 and np.allclose(test.bank.taper, self._hann.taper)
         self.cell_scorer = self._load_cell_scorer(calibration)
         self.calibration = self.cell_scorer.calibration
@@ -81,13 +82,13 @@ class CubeScorer:
         repaired = repair(frame.reshape(len(frame), self.array.channels, self.plan.bins))
         if repaired is None:
             return None
-        hann_cells = DopplerCells(self._hann, self._hann.transform(repaired.frame))
+        hann_cells = DopplerCells(self._hann, repaired.frame, self._lateness)
         samples = balanced(repaired.frame, hann_cells.values, self.array.channel_corrections)
         if samples is not repaired.frame:
-            hann_cells = DopplerCells(self._hann, self._hann.transform(samples))
+            hann_cells = DopplerCells(self._hann, samples, self._lateness)
         tested = hann_cells
         if not self._tests_hann:
-            tested = DopplerCells(self.test.bank, self.test.bank.transform(samples))
+            tested = DopplerCells(self.test.bank, samples, self._lateness)
 
         floor = noise_floor(hann_cells, self.calibration.noise.correlation_bins) if self.plan.levels_floor else None
         if floor is not None:
@@ -160,7 +161,7 @@ class CubeScorer:
         """Return (cells, taps x channels, bins) from a frame's (all cells, channels, bins)."""
         bank = self.test.bank
         # Auxiliary rows serve alike in any coordinates, so only the cell's own need to be those of the elements.
-        own = self.array.as_elements(_some(values, cells), bank.doppler[cells])
+        own = self.array.decoded(_some(values, cells))
         if len(bank.offsets) == 1:
             return own
         return np.concatenate([*(values[(cells + offset) % bank.cells] for offset in bank.offsets[:-1]), own], axis=1)

@@ -157,7 +157,7 @@ class AngleSearch:
 
 
 def _loading(whitener: np.ndarray, echo: np.ndarray, whitened: np.ndarray) -> np.ndarray:
-    """Return the matrices that whiten the samples again, counting as noise the errors in echoes (peaks, channels, 1)."""
+    """Return the matrices that whiten the samples again, counting as noise the errors in these echoes."""
     channels = echo.shape[1]
     signature = whitener @ echo
     amplitudes = adjoint(signature) @ whitened / _energy(signature)[:, None, None]
@@ -175,7 +175,7 @@ def _energies(signatures: np.ndarray, whitened: np.ndarray) -> np.ndarray:
 
 
 def _column_energy(matrices: np.ndarray) -> np.ndarray:
-    return np.vecdot(matrices, matrices, axis=-2).real
+    return np.vecdot(matrices, matrices, axis=-2).real  # type: ignore[call-overload]  # its stub lacks `axis`
 
 
 def _unit(signatures: np.ndarray) -> np.ndarray:
