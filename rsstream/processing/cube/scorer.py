@@ -18,7 +18,7 @@ from rsstream.processing.cube.doppler_cells import DopplerCells, FilterBank, han
 from rsstream.processing.cube.levelling import Floor, noise_floor
 from rsstream.processing.cube.outliers import moving_outliers
 from rsstream.processing.cube.repair import repair
-from rsstream.processing.cube.training import training_bins
+from rsstream.processing.cube.training import nearest_training, training_bins
 from rsstream.processing.front_chain import white_noise
 from rsstream.processing.scoring import Scorer
 from rsstream.processing.thresholds.calibration_result import Calibration
@@ -59,6 +59,7 @@ class CubeScorer:
 
         self._hann = FilterBank(hann(plan.frame_pulses), 1, float(test.bank.doppler[0]))
         self._lateness = self.array.lateness(test.bank.doppler)
+        self._nearest_training = nearest_training(plan.layout)
         self._tests_hann = len(test.bank.offsets) == 1 and np.allclose(test.bank.taper, self._hann.taper)
         self.cell_scorer = self._load_cell_scorer(calibration)
         self.calibration = self.cell_scorer.calibration
@@ -137,7 +138,8 @@ class CubeScorer:
         """Score again, on other training cells, each window that holds a strong echo and trains on another."""
         layout, tested = self.plan.layout, self.test.tested
         is_outlier = moving_outliers(frame.hann.power, self._hann.doppler)[0][tested]
-        rows = np.flatnonzero(np.count_nonzero(is_outlier, axis=1) > 1)
+        first_bin, last_bin = is_outlier.argmax(axis=1), self.plan.bins - 1 - is_outlier[:, ::-1].argmax(axis=1)
+        rows = np.flatnonzero(is_outlier.any(axis=1) & (last_bin - first_bin >= self._nearest_training))
         if not len(rows):
             return
         in_primary, in_secondary = layout.count_marked(is_outlier[rows])

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rsstream.config.plan import Plan
+from rsstream.model.layout import Layout
 
 
 def training_bins(has_echo: np.ndarray, row: np.ndarray, start: np.ndarray, plan: Plan) -> np.ndarray:
@@ -28,3 +29,11 @@ def training_bins(has_echo: np.ndarray, row: np.ndarray, start: np.ndarray, plan
     shift = span + first - start
     rank = np.where(sliding_window_view(has_echo, span, axis=1)[row, first], with_echo[shift], without_echo[shift])
     return first[:, None] + np.argpartition(rank, count - 1, axis=1)[:, :count]
+
+
+def nearest_training(layout: Layout) -> int:
+    """Return the least distance, in bins, from any window's cells under test to its training cells."""
+    first, end = layout.runs[..., 0], layout.runs[..., 1]
+    start = layout.start[:, None]
+    distance = np.maximum(first - (start + layout.primary - 1), start - (end - 1))
+    return max(int(distance[end > first].min()), 1)

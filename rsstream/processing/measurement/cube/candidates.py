@@ -9,7 +9,9 @@ import numpy as np
 from rsstream.processing.cube.scorer import CellScores, CubeFrame, CubeScorer
 from rsstream.processing.findings import CANDIDATE_ROW, Candidate
 from rsstream.processing.measurement.cube.angles import AngleSearch
+from rsstream.processing.measurement.cube.filters import whiteners
 from rsstream.processing.measurement.cube.peaks import Peaks, find_peaks
+from rsstream.processing.measurement.cube.seeds import Alarms
 from rsstream.processing.measurement.cube.sidelobes import NoiseBounds
 
 _MAX_PFA = 1e-4  # what the measurement adds to an alarm is held to this rate, or to the run's if that is lower
@@ -43,16 +45,16 @@ class CubeMeasurement:
     def measure(self, frame: CubeFrame, scores: CellScores, pfa: float) -> np.ndarray:
         """Return a CANDIDATE_ROW for each echo of one frame, which counts as frame 0."""
         test = self._scorer.test
-        alarms = scores.p_value <= pfa
-        if not alarms.any():
+        is_alarm = scores.p_value <= pfa
+        rows = np.flatnonzero(is_alarm.any(axis=1))
+        if not len(rows):
             return np.empty(0, CANDIDATE_ROW)
-        strength = np.full((test.bank.cells, self._plan.windows), -np.inf)
-        strength[test.tested] = np.where(alarms, scores.statistic, -np.inf)
+        alarms = Alarms(test.tested[rows], np.where(is_alarm[rows], scores.statistic[rows], -np.inf))
         log_inverse_pfa = math.log(test.bank.cells / min(pfa, _MAX_PFA))
         bounds = NoiseBounds(self._scorer.calibration.noise.correlation_bins, log_inverse_pfa)
 
         candidates = []
-        for peaks in find_peaks(frame, strength, self._plan, bounds):
+        for peaks in find_peaks(frame, alarms, self._plan, bounds):
             bank = peaks.filters.cells.bank
             # What the taper, the distance to the cell's own Doppler and a bin's raised floor have taken from the SINR.
             losses = bank.loss / bank.gain(peaks.cells_off) ** 2
@@ -62,6 +64,12 @@ class CubeMeasurement:
                     lost = loss * raised[place.bins.start : place.bins.stop]
                     candidates += [self._candidate(place, echo, lost, frame, scores) for echo in echoes]
         return np.array([one for one in candidates if one.p_value <= pfa], CANDIDATE_ROW)
+
+    def warm_up(self, frame: CubeFrame) -> None:
+        """Run each kernel that an alarm would, so that none is left to compile."""
+        cell, bins = np.zeros(1, int), np.arange(self._plan.bins)[None]
+        weights = whiteners(frame.hann, cell, bins)[:, 0]
+        frame.hann.output_energy(weights, cell[None], bins)
 
     def _echoes(self, peaks: Peaks, bounds: NoiseBounds) -> Iterator[tuple[_Place, list[_Echo]]]:
         """Yield each peak's place, with the one echo or the two that it holds."""

@@ -9,7 +9,7 @@ from rsstream.processing.cube.doppler_cells import DopplerCells, wrapped
 from rsstream.processing.cube.scorer import CubeFrame
 from rsstream.processing.measurement.cube import sidelobes
 from rsstream.processing.measurement.cube.filters import Filters, make_filters, whiteners
-from rsstream.processing.measurement.cube.seeds import Seeds, find_seeds
+from rsstream.processing.measurement.cube.seeds import Alarms, Seeds, find_seeds
 
 _STRONGEST_CELLS = 3  # of a window's own, which may be the cause of its alarms in any other
 _SEEDS_AT_ONCE = 512  # which bounds the memory that their training bins take
@@ -26,10 +26,9 @@ class Peaks:
     cells_off: np.ndarray  # from the cell to that Doppler
 
 
-def find_peaks(frame: CubeFrame, strength: np.ndarray, plan: Plan, bounds: sidelobes.NoiseBounds) -> list[Peaks]:
-    """`strength`, (cells, windows), is the statistic of each alarm, and minus infinity elsewhere."""
-    seeds = find_seeds(strength, plan)
-    strongest = _strongest_cells(frame.hann, seeds, strength)
+def find_peaks(frame: CubeFrame, alarms: Alarms, plan: Plan, bounds: sidelobes.NoiseBounds) -> list[Peaks]:
+    seeds = find_seeds(alarms, plan)
+    strongest = _strongest_cells(frame.hann, seeds, alarms)
     groups = []
     for first in range(0, len(seeds), _SEEDS_AT_ONCE):
         some = np.arange(first, min(first + _SEEDS_AT_ONCE, len(seeds)))
@@ -37,7 +36,7 @@ def find_peaks(frame: CubeFrame, strength: np.ndarray, plan: Plan, bounds: sidel
     return [_with_doppler(filters) for filters in _without_explained(groups) if len(filters)]
 
 
-def _strongest_cells(cells: DopplerCells, seeds: Seeds, strength: np.ndarray) -> np.ndarray:
+def _strongest_cells(cells: DopplerCells, seeds: Seeds, alarms: Alarms) -> np.ndarray:
     """Return (seeds, few): the cells of each seed's window with the highest peaks of power, and its best alarm."""
     windows, first_seed, of_seed = np.unique(seeds.window, return_index=True, return_inverse=True)
     by_bin = cells.power.T
@@ -45,7 +44,7 @@ def _strongest_cells(cells: DopplerCells, seeds: Seeds, strength: np.ndarray) ->
     is_peak = (power >= np.roll(power, 1, axis=1)) & (power >= np.roll(power, -1, axis=1))
     count = min(_STRONGEST_CELLS, power.shape[1])
     highest = np.argpartition(power * is_peak, -count, axis=1)[:, -count:]
-    return np.column_stack([highest, strength.T[windows].argmax(axis=1)])[of_seed]
+    return np.column_stack([highest, alarms.cells[alarms.strength.T[windows].argmax(axis=1)]])[of_seed]
 
 
 def _own_peaks(frame: CubeFrame, seeds: Seeds, strongest: np.ndarray, bounds: sidelobes.NoiseBounds) -> list[Filters]:

@@ -1,13 +1,19 @@
 """Picks the alarms that are worth measuring, and the training bins of each."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import ndimage
 
 from rsstream.config.plan import Plan
 from rsstream.processing.cube.training import training_bins
+
+
+class Alarms(NamedTuple):
+    """The Doppler cells that hold an alarm."""
+
+    cells: np.ndarray
+    strength: np.ndarray  # (cells, windows): the statistic of each alarm, and minus infinity elsewhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,22 +32,15 @@ class Seeds:
         return type(self)(self.cell[chosen], self.window[chosen], self.primary[chosen], self.training[chosen])
 
 
-def find_seeds(strength: np.ndarray, plan: Plan) -> Seeds:
-    """`strength`, (cells, windows), is the statistic of each alarm, and minus infinity elsewhere."""
-    sizes, start = plan.sizes, plan.layout.start
-    alarmed_cells = np.flatnonzero(np.isfinite(strength).any(axis=1))
-    strength = strength[alarmed_cells]
-    reach = sizes.primary // 2 // sizes.stride
-    is_strongest = strength == ndimage.maximum_filter1d(strength, 2 * reach + 1, axis=1)
-    row, window = np.nonzero(is_strongest & np.isfinite(strength))
-    in_alarm = _bins_of_alarms(np.isfinite(strength), plan)
+def find_seeds(alarms: Alarms, plan: Plan) -> Seeds:
+    sizes, start, strength = plan.sizes, plan.layout.start, alarms.strength
+    row, window = np.divmod(np.flatnonzero(np.isfinite(strength)), plan.windows)
     primary = start[window, None] + np.arange(sizes.primary)
-    return Seeds(alarmed_cells[row], window, primary, training_bins(in_alarm, row, start[window], plan))
+    in_alarm = np.zeros((len(strength), plan.bins), bool)
+    in_alarm[row[:, None], primary] = True
 
-
-def _bins_of_alarms(alarms: np.ndarray, plan: Plan) -> np.ndarray:
-    """Return which (cells, bins) are primary bins of an alarm."""
-    in_alarm = np.zeros((len(alarms), plan.bins), bool)
-    row, window = np.nonzero(alarms)
-    in_alarm[row[:, None], plan.layout.start[window, None] + np.arange(plan.sizes.primary)] = True
-    return in_alarm
+    reach = sizes.primary // 2 // sizes.stride
+    neighbours = np.clip(window + np.arange(-reach, reach + 1)[:, None], 0, plan.windows - 1)
+    is_strongest = strength[row, window] == strength[row, neighbours].max(axis=0)
+    row, window, primary = row[is_strongest], window[is_strongest], primary[is_strongest]
+    return Seeds(alarms.cells[row], window, primary, training_bins(in_alarm, row, start[window], plan))
