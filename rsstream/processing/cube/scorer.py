@@ -80,7 +80,7 @@ class CubeScorer:
 
     def prepare(self, frame: np.ndarray) -> CubeFrame | None:
         """Take (pulses, channels, bins), or (pulses, bins). Return None if no window of it is valid."""
-        repaired = repair(frame.reshape(len(frame), self.array.channels, self.plan.bins))
+        repaired = repair(np.ascontiguousarray(frame, complex).reshape(len(frame), self.array.channels, self.plan.bins))
         if repaired is None:
             return None
         hann_cells = DopplerCells(self._hann, repaired.frame, self._lateness)
