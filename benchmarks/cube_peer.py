@@ -4,9 +4,9 @@ A frame is 128 loops of two transmitters, 4 receivers and 256 samples, with 20 t
 DCA1000's words, and take each frame in turn on one thread. Times are CPU times, and leave out the first 16 frames, in
 all of which a stream checks its false-alarm rate. Of the next 64 it checks one, which is its lasting share.
 
-OpenRadar runs in two ways. "As its demo" makes the calls of demo/visualizer/main.py, with that demo's settings.
-"At its cheapest" gets the same detections from one call of the CFAR along each axis, and their angles from one product
-with steering vectors that were made beforehand.
+OpenRadar runs in three ways. The first makes the calls of its demo/visualizer/main.py, with that demo's settings. The
+second gets all the angles from one product with steering vectors that were made beforehand. The third also calls the
+CFAR once along each axis, where the demo calls it for each row. All three find the same detections.
 """
 
 import os
@@ -137,9 +137,10 @@ class Stream(Side):
 
 
 class OpenRadar(Side):
-    def __init__(self, as_demo: bool) -> None:
+    def __init__(self, has_demo_cfar: bool, has_demo_angles: bool) -> None:
         super().__init__()
-        self._as_demo = as_demo
+        self._has_demo_cfar = has_demo_cfar
+        self._angles = self._demo_angles if has_demo_angles else self._cheapest_angles
         _, self._steering = dsp.gen_steering_vec(90, 1, CHANNELS)
 
     def reports(self, words: np.ndarray) -> np.ndarray:
@@ -158,7 +159,7 @@ class OpenRadar(Side):
             snapshots = cells[found["rangeIdx"], :, found["dopplerIdx"]]
             # The demo leaves in the phase that the second transmitter's delay gives, which spoils the angles.
             snapshots[:, RECEIVERS:] *= np.exp(-1j * np.pi * doppler)[:, None]
-            which, degrees = self._demo_angles(snapshots) if self._as_demo else self._cheapest_angles(snapshots)
+            which, degrees = self._angles(snapshots)
         return np.stack([found["rangeIdx"][which], doppler[which], np.sin(np.radians(degrees))], axis=1)
 
     def _detections(self, levels: np.ndarray) -> np.ndarray:
@@ -179,7 +180,7 @@ class OpenRadar(Side):
     def _cfar(self, rows: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the threshold and the noise floor along each row."""
         settings = {"l_bound": margin, "guard_len": 4, "noise_len": 16}
-        if not self._as_demo:
+        if not self._has_demo_cfar:
             return dsp.ca_(rows, **settings)
         threshold, floor = np.apply_along_axis(dsp.ca_, 0, rows.T, **settings)
         return threshold.T, floor.T
@@ -204,7 +205,11 @@ def compare(capture: Path) -> None:
         for words, _ in scenes:  # these settings of the radar put Q before I, and OpenRadar knows only the other order
             file.write(words.reshape(-1, 2, 2)[:, ::-1].tobytes())
     ours = Stream(capture)
-    peers = {"OpenRadar, as its demo": OpenRadar(as_demo=True), "OpenRadar, at its cheapest": OpenRadar(as_demo=False)}
+    peers = {
+        "OpenRadar, as in its demo": OpenRadar(has_demo_cfar=True, has_demo_angles=True),
+        "OpenRadar, with its cheapest angles": OpenRadar(has_demo_cfar=True, has_demo_angles=False),
+        "OpenRadar, with its cheapest CFAR too": OpenRadar(has_demo_cfar=False, has_demo_angles=False),
+    }
     with closing(ours.source):
         for number, (words, truth) in enumerate(scenes):
             for side in (ours, *peers.values()):
@@ -214,7 +219,9 @@ def compare(capture: Path) -> None:
                 side.count(side.reports(words), truth)
     our_seconds = ours.show("rsstream")
     for title, peer in peers.items():
-        print(f"  rsstream takes {our_seconds / peer.show(title):.2f} times as long")
+        seconds = peer.show(title)
+        decoded = seconds - peer.seconds["decoding"] / TIMED_FRAMES
+        print(f"  ours over it: {our_seconds / seconds:.2f}; over it without its decoding: {our_seconds / decoded:.2f}")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from rsstream.processing.front_chain import white_noise
 from rsstream.processing.scoring import Scorer
 from rsstream.processing.thresholds.calibration_result import Calibration
 
-_CHUNK_SAMPLES = 1 << 16  # of the snapshots that are scored at once, so that they stay in cache
+_CHUNK_SAMPLES = 1 << 18  # of the snapshots that are scored at once: enough for a call to cost little beside its work
 _CUT_OUT_AT_ONCE = 256  # windows
 
 

@@ -180,6 +180,8 @@ def extent(energy: list[float], start: int, length: int) -> tuple[int, int]:
         cut = max(_FAINT, _SKIRT * energy[strongest])
         low = strongest - _reach(energy[:strongest][::-1], cut, length)
         high = strongest + _reach(energy[strongest + 1 :], cut, length)
+        if max(energy[low : high + 1]) == energy[strongest]:
+            break
     return low, high
 
 
