@@ -83,6 +83,7 @@ class PulseChain(DetectionChain):
         alarms_only: bool = False,
     ) -> tuple[Scores, Findings]:
         plan = self.detector.plan
+        frames = np.ascontiguousarray(frames, complex)  # they may have travelled in single precision
         frames, scores = self._score(frames, first_frame, pfa, estimates, alarms_only)
         candidates = self._measure(frames, scores, coverage.admitted_p(plan, pfa))
         by_frame, low_windows = statistics.count_windows(scores, candidates, first_frame, plan, pfa)
@@ -124,7 +125,7 @@ class PulseChain(DetectionChain):
         with_echo = noise.copy()
         with_echo[0, ::2, plan.layout.start[0]] += 30
         first_window = np.arange(plan.windows)[None] == 0
-        scorer.score(with_echo, first_window)
+        self.detector.score(with_echo, pfa=plan.pfa, wanted=first_window)
 
         p_value = np.where(first_window, 0.0, 1.0)
         one_alarm = Scores(1 - p_value, np.zeros(p_value.shape), p_value)
