@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
+import scipy.fft
 
 MAX_SAMPLES = 1 << 18  # that are looked at
 _LONG_AXIS = 16  # cells, enough for their median to tell a ridge from a point
@@ -80,7 +81,7 @@ def spectrum(values: np.ndarray, axis: int) -> np.ndarray:
     if size >= _LONG_AXIS:
         shape = [size if other == axis else 1 for other in range(values.ndim)]
         values = values * np.hanning(size + 2)[1:-1].astype(np.float32).reshape(shape)
-    return np.fft.fft(values, axis=axis) if size > 1 else values
+    return scipy.fft.fft(values, axis=axis) if size > 1 else values
 
 
 def measure_focus(iq: np.ndarray) -> Focus:
@@ -169,7 +170,9 @@ def _over_surroundings(power: np.ndarray, range_axis: int) -> np.ndarray:
 
 def _median(power: np.ndarray, axis: int) -> np.ndarray:
     """Several times quicker than NumPy's own, which also looks for NaN."""
-    return np.sort(power, axis=axis).take([power.shape[axis] // 2], axis=axis)
+    lines = np.array(power.swapaxes(axis, -1), order="C")
+    lines.sort()
+    return lines[..., power.shape[axis] // 2, None].swapaxes(axis, -1)
 
 
 def _near_zero(size: int, cycles: float = 0.01) -> np.ndarray:
