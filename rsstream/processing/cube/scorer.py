@@ -18,12 +18,12 @@ from rsstream.processing.cube.doppler_cells import DopplerCells, FilterBank, han
 from rsstream.processing.cube.levelling import Floor, noise_floor
 from rsstream.processing.cube.outliers import moving_outliers
 from rsstream.processing.cube.repair import repair
-from rsstream.processing.cube.training import training_bins
+from rsstream.processing.cube.training import nearest_training, training_bins
 from rsstream.processing.front_chain import white_noise
 from rsstream.processing.scoring import Scorer
 from rsstream.processing.thresholds.calibration_result import Calibration
 
-_CHUNK_SAMPLES = 1 << 16  # of the snapshots that are scored at once, so that they stay in cache
+_CHUNK_SAMPLES = 1 << 18  # of the snapshots that are scored at once: enough for a call to cost little beside its work
 _CUT_OUT_AT_ONCE = 256  # windows
 
 
@@ -58,6 +58,8 @@ class CubeScorer:
             raise InputError(f"notch={test.notch} leaves none of the {plan.frame_pulses} Doppler cells; narrow it")
 
         self._hann = FilterBank(hann(plan.frame_pulses), 1, float(test.bank.doppler[0]))
+        self._lateness = self.array.lateness(test.bank.doppler)
+        self._nearest_training = nearest_training(plan.layout)
         self._tests_hann = len(test.bank.offsets) == 1 and np.allclose(test.bank.taper, self._hann.taper)
         self.cell_scorer = self._load_cell_scorer(calibration)
         self.calibration = self.cell_scorer.calibration
@@ -78,24 +80,21 @@ class CubeScorer:
 
     def prepare(self, frame: np.ndarray) -> CubeFrame | None:
         """Take (pulses, channels, bins), or (pulses, bins). Return None if no window of it is valid."""
-        repaired = repair(frame.reshape(len(frame), self.array.channels, self.plan.bins))
+        repaired = repair(np.ascontiguousarray(frame, complex).reshape(len(frame), self.array.channels, self.plan.bins))
         if repaired is None:
             return None
-        hann_cells = DopplerCells(self._hann, self._hann.transform(repaired.frame))
+        hann_cells = DopplerCells(self._hann, repaired.frame, self._lateness)
         samples = balanced(repaired.frame, hann_cells.values, self.array.channel_corrections)
         if samples is not repaired.frame:
-            hann_cells = DopplerCells(self._hann, self._hann.transform(samples))
+            hann_cells = DopplerCells(self._hann, samples, self._lateness)
         tested = hann_cells
         if not self._tests_hann:
-            tested = DopplerCells(self.test.bank, self.test.bank.transform(samples))
+            tested = DopplerCells(self.test.bank, samples, self._lateness)
 
-        floor = (
-            noise_floor(hann_cells.values, self.calibration.noise.correlation_bins) if self.plan.levels_floor else None
-        )
+        floor = noise_floor(hann_cells, self.calibration.noise.correlation_bins) if self.plan.levels_floor else None
         if floor is not None:
-            gain = np.repeat(floor.own**-0.5, 2)  # for the real and the imaginary part
             for cells in {hann_cells, tested}:
-                np.multiply(cells.values.view(float), gain, out=cells.values.view(float))
+                cells.level(floor.own)
 
         invalid = None
         if repaired.bad_bins is not None:
@@ -127,7 +126,7 @@ class CubeScorer:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the statistics and p-values of some windows of a cell, without an echo of (channels, bins)."""
         cells = np.array([cell])
-        snapshots = self._snapshots(frame.tested.values, cells)
+        snapshots = self._snapshots(frame.tested.values, cells).copy()
         snapshots[:, -len(echo) :] -= self.array.as_elements(echo[None], self.test.bank.doppler[cells])
         wanted = np.zeros((1, self.plan.windows), bool)
         wanted[0, windows] = True
@@ -139,7 +138,8 @@ class CubeScorer:
         """Score again, on other training cells, each window that holds a strong echo and trains on another."""
         layout, tested = self.plan.layout, self.test.tested
         is_outlier = moving_outliers(frame.hann.power, self._hann.doppler)[0][tested]
-        rows = np.flatnonzero(np.count_nonzero(is_outlier, axis=1) > 1)
+        first_bin, last_bin = is_outlier.argmax(axis=1), self.plan.bins - 1 - is_outlier[:, ::-1].argmax(axis=1)
+        rows = np.flatnonzero(is_outlier.any(axis=1) & (last_bin - first_bin >= self._nearest_training))
         if not len(rows):
             return
         in_primary, in_secondary = layout.count_marked(is_outlier[rows])
@@ -163,7 +163,7 @@ class CubeScorer:
         """Return (cells, taps x channels, bins) from a frame's (all cells, channels, bins)."""
         bank = self.test.bank
         # Auxiliary rows serve alike in any coordinates, so only the cell's own need to be those of the elements.
-        own = self.array.as_elements(values[cells], bank.doppler[cells])
+        own = self.array.decoded(_some(values, cells))
         if len(bank.offsets) == 1:
             return own
         return np.concatenate([*(values[(cells + offset) % bank.cells] for offset in bank.offsets[:-1]), own], axis=1)
@@ -204,3 +204,9 @@ class CubeScorer:
             raise InputError(
                 "it searches a steering vector, which needs a uniform line; give --array ula, or it a cube_form()"
             )
+
+
+def _some(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Return `values[cells]` for rising cells, without a copy if they follow one another."""
+    is_one_run = cells[-1] - cells[0] + 1 == len(cells)
+    return values[cells[0] : cells[-1] + 1] if is_one_run else values[cells]
