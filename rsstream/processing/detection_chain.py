@@ -195,11 +195,16 @@ class CubeChain(DetectionChain):
         cell = read_only(white_noise(random, (1, test.plan.sizes.pulses, plan.bins)))
         with_echo = cell.copy()
         with_echo[0, -1, plan.layout.start[0]] += 30
-        self.detector.cell_scorer.score(with_echo, wanted=np.arange(plan.windows)[None] == 0)
+        self.detector.cell_scorer.score(
+            with_echo, pfa=plan.pfa / len(test.tested), wanted=np.arange(plan.windows)[None] == 0
+        )
         statistics.count_windows(Scores(*np.ones((3, 1, plan.windows))), _NO_CANDIDATES, 0, plan, plan.pfa)
         statistics.coherence(cell)
 
         noise = white_noise(random, (plan.frame_pulses, self.detector.array.channels, plan.bins))
+        frame = self.detector.prepare(noise)
+        assert frame is not None
+        self._measurement.warm_up(frame)
         began = time.perf_counter()
         self.detector.prepare(noise)
         transform_seconds = time.perf_counter() - began
