@@ -16,6 +16,7 @@ from rsstream.processing.calibrated_scorer import CalibratedScorer
 from rsstream.processing.cube.doppler_cells import FilterBank, hann, wrapped
 from rsstream.processing.cube.levelling import smoothed
 from rsstream.processing.cube.outliers import is_moving, moving_outliers
+from rsstream.processing.cube.quantiles import row_medians, row_quantiles
 from rsstream.processing.findings import MASKED_ROW
 from rsstream.processing.measurement.candidates import measure
 from rsstream.processing.pfa_check.statistics import is_clear_echo
@@ -24,6 +25,7 @@ _FIRST_FRAMES = 4  # are examined, then those whose number is a power of two,
 _EXAMINED_EVERY = 256  # and one in so many
 _MAX_ROWS = 16  # of a frame, whose rank is found
 _ROUNDING = 3e-7  # of single precision: a smallest singular value this far below the largest is no noise
+_CLEAR_RANK = 1e-10  # a smallest eigenvalue above this share of the trace is no rounding error
 _SURE = 1e-2  # times the Pfa, so that a masked target is all but never a false alarm
 _SIDELOBE_MARGIN = 10.0
 _UNMISTAKABLE = 100.0  # times the usual power of a range-Doppler map
@@ -44,10 +46,22 @@ def has_no_noise(frame: np.ndarray) -> bool:
     bins = frame.shape[-1]
     rows = (frame if frame.ndim == 2 else frame[:, 0])[: min(_MAX_ROWS, bins // 2)]
     rows = rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)]  # dead pulses are another fault
-    if len(rows) < 2:
+    if len(rows) < 2 or _is_clearly_of_full_rank(rows):
         return False
     singular_values = np.linalg.svd(rows, compute_uv=False)
     return bool(singular_values[-1] < _ROUNDING * singular_values[0])
+
+
+def _is_clearly_of_full_rank(rows: np.ndarray) -> bool:
+    """This is far quicker than singular values, but squares them, and so cannot tell how small the smallest is."""
+    with np.errstate(all="ignore"):
+        rows = rows.astype(complex, copy=False)
+        products = rows @ rows.conj().T
+        products -= _CLEAR_RANK * np.trace(products) * np.eye(len(rows))
+        try:
+            return bool(np.isfinite(np.linalg.cholesky(products)).all())
+        except np.linalg.LinAlgError:
+            return False
 
 
 def masked_targets(
@@ -62,7 +76,9 @@ def masked_targets(
     if rows := _behind_reported_echoes(detector, frame, candidates[candidates["p_value"] <= pfa], pfa):
         return np.array(rows, MASKED_ROW)
     bank = FilterBank(hann(len(frame)), 1, 0.0)
-    power = abs(scipy.fft.fft(frame * bank.taper[:, None], bank.cells, axis=0)) ** 2
+    cells = scipy.fft.fft(frame * bank.taper[:, None], bank.cells, axis=0)
+    power = np.square(cells.real)
+    power += np.square(cells.imag)
     return missed_mover(detector.plan, power, bank.doppler, detector.scorer.notch, ~(p_value > pfa))
 
 
@@ -72,11 +88,15 @@ def missed_mover(plan: Plan, power: np.ndarray, doppler: np.ndarray, notch: floa
     `alarms` marks the windows that alarmed or are invalid.
     """
     bins = np.arange(plan.bins)
-    peak_cell, peak = power.argmax(axis=0), power.max(axis=0)
+    peak = power.max(axis=0)
     window = np.minimum(plan.layout.start.searchsorted(bins - plan.sizes.primary // 2), plan.windows - 1)
     alarms_nearby = ndimage.maximum_filter1d(alarms, 2 * _QUIET_WIDTHS * plan.sizes.primary + 1)
-    is_suspect = ~alarms_nearby[window] & (abs(doppler[peak_cell]) > notch) & is_moving(doppler)[peak_cell]
-    is_suspect &= peak > _UNMISTAKABLE * np.quantile(power, 0.25, axis=0)  # a spike has no one Doppler
+    is_suspect = ~alarms_nearby[window]
+    if _is_mostly_above(power, peak.max(where=is_suspect, initial=0.0) / _UNMISTAKABLE):
+        return np.empty(0, MASKED_ROW)
+    peak_cell = power.argmax(axis=0)
+    is_suspect &= (abs(doppler[peak_cell]) > notch) & is_moving(doppler)[peak_cell]
+    is_suspect &= peak > _UNMISTAKABLE * row_quantiles(power.T, 0.25)[0]  # a spike has no one Doppler
     suspects = np.flatnonzero(is_suspect)
     if not len(suspects):
         return np.empty(0, MASKED_ROW)
@@ -95,12 +115,21 @@ def missed_mover(plan: Plan, power: np.ndarray, doppler: np.ndarray, notch: floa
     return np.array([row] if loss_db > MIN_LOSS_DB else [], MASKED_ROW)
 
 
+def _is_mostly_above(power: np.ndarray, level: float) -> bool:
+    """Whether no `_background` can lie below the level. In noise this spares all the medians."""
+    is_low = power < level
+    has_low_median = 2 * np.count_nonzero(is_low, axis=0) >= len(power)
+    return (
+        not smoothed(has_low_median.astype(float)).any() and 2 * np.count_nonzero(is_low, axis=1).max() < power.shape[1]
+    )
+
+
 def _background(power: np.ndarray, doppler: np.ndarray, cells: np.ndarray, bins: np.ndarray) -> np.ndarray:
     """Return the power around each of these places. For an echo that may be long, that is the whole map's."""
     offsets = np.arange(1, _NEIGHBOURS + 1)
     sides = [np.clip(bins[:, None] + side * offsets, 0, power.shape[1] - 1) for side in (-1, 1)]
     at_own_doppler = [np.median(power[cells[:, None], side], axis=1) for side in sides]
-    at_any_doppler = smoothed(np.median(power, axis=0))[bins]
+    at_any_doppler = smoothed(row_medians(power.T))[bins]
     local = np.max([*at_own_doppler, at_any_doppler], axis=0)
     is_outlier, usual = moving_outliers(power, doppler)
     return np.where(is_outlier[cells, bins], np.minimum(local, usual), local)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.fft
 
 from rsstream.model.notices import notify
 from rsstream.model.radar import Pulses, samples_of
@@ -14,6 +15,7 @@ from rsstream.processing.reading_check.words import wrapped_bits
 _CLEAR_DB = 6.0
 _STRONG_DB = 15.0  # a receiver's hum, which is in every range bin, stays below this
 _MIN_SAMPLES = 512
+_SAMPLES_IN_CACHE = 1 << 13
 _MIN_PULSES_FOR_RANGE = 16
 _MIN_STATIC_TONES = 2  # one could be an offset that alternates with the transmitters
 _FEW_PULSES = 4  # in a whole recording, too few for any use of many channels
@@ -50,10 +52,12 @@ class ReadingCheck:
         self._clipping.add(iq)
         if self._has_looked or not len(iq):
             return
-        self._held.append(first_samples(iq).copy())  # a source may use its buffer again
         self._samples += iq.size
         if self._samples >= MAX_SAMPLES:
+            self._held.append(first_samples(iq))
             self._look()
+        else:
+            self._held.append(first_samples(iq).copy())  # a source may use its buffer again
 
     def conclude(self) -> None:
         """Judge what has come, at the end of the stream."""
@@ -64,7 +68,7 @@ class ReadingCheck:
         if self._held:
             self._has_looked = True
             held, self._held = self._held, []
-            _warn_of_wrong_reading(np.concatenate(held), self._fronts, self._pulses)
+            _warn_of_wrong_reading(np.concatenate(held) if len(held) > 1 else held[0], self._fronts, self._pulses)
 
 
 def _warn_of_wrong_reading(iq: np.ndarray, fronts: Sequence[str], pulses: int | None) -> None:
@@ -125,13 +129,19 @@ def _are_channels_steadier(cube: np.ndarray) -> bool:
 def _has_tone_along_samples(cube: np.ndarray) -> bool:
     """Wrong axes and raw sweeps have one, and few right readings do. So this FFT spares most the whole measurement."""
     with np.errstate(all="ignore"):
-        power = abs(np.fft.fft(cube.reshape(-1, cube.shape[-1]))) ** 2
-        level = power.mean(axis=0)
+        rows = cube.reshape(-1, cube.shape[-1])
+        total, peak = np.zeros(rows.shape[1]), 0.0
+        for some in np.array_split(rows, min(math.ceil(rows.size / _SAMPLES_IN_CACHE), len(rows))):
+            spectra = scipy.fft.fft(some)
+            power = np.square(spectra.real) + np.square(spectra.imag)
+            total += power.sum(axis=0)
+            peak = max(peak, power.max())
+        level = total / len(rows)
         if not np.isfinite(level).all():
             return True
         typical = np.sort(level)[len(level) // 2]
-        is_in_all_pulses = level.max() > typical * (1 + 5 / math.sqrt(len(power)) + 10 / len(power))
-        return bool(is_in_all_pulses or power.max() > 30 * typical)
+        is_in_all_pulses = level.max() > typical * (1 + 5 / math.sqrt(len(rows)) + 10 / len(rows))
+        return bool(is_in_all_pulses or peak > 30 * typical)
 
 
 def _is_sharper_unprocessed(cube: np.ndarray) -> bool:
