@@ -23,13 +23,15 @@ _PULSE_STEP = 7  # and then one pulse in so many. A prime, so that it meets ever
 def clipping_warning(iq: np.ndarray) -> str | None:
     """Return what to tell the user, if these samples are clipped."""
     rows = iq.reshape(-1, iq.shape[-1])
-    rows = rows[(rows != rows[:, :1]).any(axis=1)]  # a receiver that is stuck at one value is another fault
+    if (rows[:, 0] == rows[:, -1]).any():
+        rows = rows[(rows != rows[:, :1]).any(axis=1)]  # a receiver that is stuck at one value is another fault
     if not len(rows):
         return None
-    words = np.concatenate([rows.real, rows.imag], axis=1) if np.iscomplexobj(rows) else rows
-    if not np.isfinite(words).all():
-        words = np.nan_to_num(words, posinf=0, neginf=0)
+    words = np.ascontiguousarray(rows).view(rows.real.dtype)
     low, high = float(words.min()), float(words.max())
+    if not math.isfinite(low) or not math.isfinite(high):
+        words = np.nan_to_num(words, posinf=0, neginf=0)
+        low, high = float(words.min()), float(words.max())
     if not high / 2 > low / 2:
         return None
     piles = {end: count for end in (low, high) if (count := _pile(words, end, high / 2 - low / 2))}
@@ -55,16 +57,12 @@ class ClippingCheck:
     def add(self, iq: np.ndarray) -> None:
         """Take the next pulses. How they are cut into chunks does not change the result."""
         pulse_samples = math.prod(iq.shape[1:])
-        numbers = self._pulses + np.arange(len(iq))
+        among_first = max(math.ceil(_FIRST_SAMPLES / pulse_samples) - self._pulses, 0)
+        if among_first:
+            self._hold(iq[:among_first], pulse_samples)
+        to_next_step = -(self._pulses + among_first) % _PULSE_STEP
+        self._hold(iq[among_first + to_next_step :: _PULSE_STEP], pulse_samples)
         self._pulses += len(iq)
-        rows = np.flatnonzero((numbers * pulse_samples < _FIRST_SAMPLES) | (numbers % _PULSE_STEP == 0))
-        while len(rows) and not self._has_warned:
-            room = math.ceil((_BLOCK_SAMPLES - self._held_samples) / pulse_samples)
-            self._held.append(iq[rows[:room]])
-            self._held_samples += self._held[-1].size
-            rows = rows[room:]
-            if self._held_samples >= _BLOCK_SAMPLES:
-                self.conclude()
 
     def conclude(self) -> None:
         """Judge the pulses that are held."""
@@ -72,6 +70,15 @@ class ClippingCheck:
         if held and (warning := clipping_warning(np.concatenate(held))):
             self._has_warned = True
             notify(warning, warning=True)
+
+    def _hold(self, pulses: np.ndarray, pulse_samples: int) -> None:
+        while len(pulses) and not self._has_warned:
+            room = math.ceil((_BLOCK_SAMPLES - self._held_samples) / pulse_samples)
+            self._held.append(pulses[:room].copy())
+            self._held_samples += self._held[-1].size
+            pulses = pulses[room:]
+            if self._held_samples >= _BLOCK_SAMPLES:
+                self.conclude()
 
 
 def _pile(words: np.ndarray, end: float, half_span: float) -> int:
