@@ -11,7 +11,7 @@ from rsstream.model.radar import Pulses, samples_of
 _IDLE_STEPS = 2**16  # to a pulse interval. Idle times are rounded to these, so that their sums are exact in any order.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)  # a frozen one is slow to make, and a live source may make thousands a second
 class Frames:
     """Consecutive frames, with no pulse missing between them."""
 
@@ -39,6 +39,8 @@ class Frames:
 
     def part(self, start: int, stop: int | None = None) -> "Frames":
         """Return some of these frames, counting the first of them as 0."""
+        if start == 0 and stop == len(self.iq):
+            return self
         return Frames(self.first + start, self.first_pulse + start * self.pulses, self.iq[start:stop])
 
     def as_pulses(self) -> np.ndarray:
@@ -83,7 +85,7 @@ class Framer:
         return range(first, self.frames)
 
     def _held_pulses(self) -> int:
-        return sum(len(chunk) for chunk in self._held)
+        return sum(map(len, self._held))
 
 
 def frames_of(chunks: Iterator[np.ndarray | Pulses], pulses: int) -> Iterator[Frames]:
