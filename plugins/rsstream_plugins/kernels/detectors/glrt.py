@@ -32,10 +32,14 @@ def search_glrt(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each window's statistic, Doppler and curve length.
 
-    The length is 0 unless the statistic is near a threshold. A window with t / (1 - t) below `min_odds` may score 0.
+    The length is 0 unless the statistic is near a threshold. A window with t / (1 - t) below `min_odds` scores 0.
     """
     lengths = np.zeros(len(windows))
-    statistic, doppler = run_search(_glrt, windows, notch, near_threshold, min_odds, lengths)
+    min_statistic = min_odds / (1 + min_odds)
+    wanted = StatisticRange(max(near_threshold.low, min_statistic), near_threshold.high)
+    statistic, doppler = run_search(_glrt, windows, notch, wanted, min_odds, lengths)
+    if min_odds > 0:
+        statistic[statistic <= min_statistic] = 0.0  # without their lengths, their p-values would be a little off
     return statistic, doppler, lengths
 
 

@@ -17,6 +17,7 @@ it would be in exact arithmetic. NaN and overflow rule out nothing. The sums sta
 by make up most of E, as after a strong echo.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -52,8 +53,7 @@ def ring_slots(widest_test: int) -> int:
 def mark_possible_alarms(frames: np.ndarray, layout: Layout, strips: Strips, bound: float, marks: np.ndarray) -> None:
     """In `marks`, (frames, windows), set the strips' windows that may have an eigenvalue of `bound` or more."""
     _, n, bins = frames.shape
-    primary_bins = int(np.diff(strips.shared_tests[:, PRIMARY]).max())
-    roundings = bound * (3 * layout.secondary + 16 + 4 * (n + 1)) + 3 * primary_bins + 16
+    roundings = bound * (3 * layout.secondary + 16 + 4 * (n + 1)) + 3 * strips.most_primary + 16
     slots = ring_slots(strips.widest_test)
     _screen(
         frames,
@@ -62,11 +62,17 @@ def mark_possible_alarms(frames: np.ndarray, layout: Layout, strips: Strips, bou
         strips,
         bound,
         _SPARE_MARGIN * roundings * _ROUNDING,
-        np.arange(-1, strips.bins + BINS_PER_STEP) % slots,
+        _slots_of(strips.bins, slots),
         aligned(slots, n * (n + 1) // 2 + 1, LANES),  # a complex number in single precision is as large as a double
         aligned(2 * n + BINS_PER_READ + 2 * BINS_PER_STEP, n, 2, LANES),
         marks.reshape(-1),
     )
+
+
+@functools.lru_cache(maxsize=64)
+def _slots_of(bins: int, slots: int) -> np.ndarray:
+    """Return where the ring holds each P(b). Those of one step lie side by side."""
+    return np.arange(-1, bins + BINS_PER_STEP) % slots
 
 
 @compiled

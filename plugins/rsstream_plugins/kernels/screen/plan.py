@@ -51,7 +51,10 @@ def possible_alarms(windows: Windows, min_odds: float) -> np.ndarray | None:
     marks = np.zeros((len(frames), len(layout.start)), bool)
     for strips in cover:
         mark_possible_alarms(frames, layout, strips, min_odds, marks)
-    return np.flatnonzero(marks.take((windows.frame - first_frame) * marks.shape[1] + windows.index))
+    places = windows.frame - first_frame
+    places *= marks.shape[1]
+    places += windows.index
+    return np.flatnonzero(marks.take(places))
 
 
 @functools.lru_cache(maxsize=64)

@@ -36,6 +36,7 @@ class Strips(NamedTuple):
     windows_per_test: int  # of those that are shared; the last may have fewer
     bins: int  # in each strip
     widest_test: int  # in bins
+    most_primary: int  # bins in a test
 
 
 @functools.lru_cache(maxsize=64)
@@ -86,6 +87,7 @@ def _alike_strips(layout: Layout, frames: int, windows: range, parts: int, windo
         windows_per_test=windows_per_test,
         bins=int(own_tests[:, EXTENT, RUN_END].max()),
         widest_test=int(np.diff(shared_tests[:, EXTENT]).max()),
+        most_primary=int(np.diff(shared_tests[:, PRIMARY]).max()),
     )
 
 
