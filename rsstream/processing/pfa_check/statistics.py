@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rsstream.config.plan import Plan
-from rsstream.model.windows import Scores, read_only
+from rsstream.model.windows import Scores
 from rsstream.plugin.compiled import compiled
 from rsstream.processing.findings import FRAME_ROW, LOW_WINDOW_ROW
 from rsstream.processing.front_chain import FrontChain
@@ -84,31 +84,17 @@ def _on_clear_echoes(low_windows: np.ndarray, candidates: np.ndarray, plan: Plan
 
 def coherence(frames: np.ndarray, lag: int = 1) -> np.ndarray:
     """Return each frame's mean cosine between bins so far apart. Every bin counts the same, however strong."""
-    return _coherence(read_only(np.ascontiguousarray(frames, complex)), lag)
+    step = math.ceil(frames.shape[2] / COHERENCE_BINS)
+    by_bin = frames.swapaxes(1, 2)
+    one, other = np.asarray(by_bin[:, :-lag:step], complex), np.asarray(by_bin[:, lag::step], complex)
+    lengths = np.sqrt(np.vecdot(one, one).real) * np.sqrt(np.vecdot(other, other).real)
+    cosines = np.vecdot(one, other) / np.maximum(lengths, 1e-300)
+    return np.asarray(cosines.sum(axis=1) / max(cosines.shape[1], 1))
 
 
 def coherence_frames(first_frame: int, count: int) -> range:
     """Return the places, in a batch, of the frames whose coherence is measured."""
     return range(-first_frame % _COHERENCE_EVERY, count, _COHERENCE_EVERY)
-
-
-@compiled
-def _coherence(frames: np.ndarray, lag: int) -> np.ndarray:
-    _, pulses, bins = frames.shape
-    places = range(0, bins - lag, math.ceil(bins / COHERENCE_BINS))
-    result = np.zeros(len(frames), np.complex128)
-    for k, frame in enumerate(frames):
-        for place in places:
-            product = 0j
-            power = other_power = 0.0
-            for pulse in range(pulses):
-                one, other = frame[pulse, place], frame[pulse, place + lag]
-                product += one.conjugate() * other
-                power = power + one.real**2 + one.imag**2
-                other_power = other_power + other.real**2 + other.imag**2
-            lengths = max(math.sqrt(power) * math.sqrt(other_power), 1e-300)
-            result[k] += product * (1 / (lengths * len(places)))
-    return result
 
 
 def noise_correlation(plan: Plan) -> NoiseCorrelation:

@@ -11,6 +11,7 @@ from rsstream.processing import display
 from rsstream.processing.calibrated_scorer import CalibratedScorer
 from rsstream.processing.cube.scorer import CubeScorer
 from rsstream.processing.detection_chain import detection_chain
+from rsstream.processing.first_run import compiling_ahead
 from rsstream.runtime.messages.lifecycle import DetectorInfo, WorkerInfo
 from rsstream.runtime.messages.stream import FrameBatch, FrameFailed, Result, ViewMade
 from rsstream.runtime.worker.process import WorkerProcess, one_frame_of, widened
@@ -22,7 +23,8 @@ _MAP_SHARE = 0.05  # of the worker's time, at most, that the maps take
 class DetectorWorker(WorkerProcess[Result]):
     def warm_up(self) -> WorkerInfo:
         config = self.config
-        self._chain = detection_chain(config.choice, config.stream.plan, config.calibration)
+        with compiling_ahead(config.choice, config.stream.plan):
+            self._chain = detection_chain(config.choice, config.stream.plan, config.calibration)
         self._detector = detector = self._chain.detector
         self._next_map = 0.0
         frame_seconds = self._chain.warm_up()

@@ -136,7 +136,7 @@ def group_sums(inputs: KernelInput, sums: SlidingSums, group: int) -> tuple[View
     _load_bins(inputs.samples, sums, group)
     s = reals(sums.matrices, n)
     zz = s + n * n
-    sum_index = 0
+    sum_index: int = np.int64(0)  # type: ignore[assignment]  # a plain 0 has `_sum_tile` compiled twice
     for runs, cuts, target in (
         (inputs.secondary_runs, sums.secondary_cuts, s),
         (inputs.primary_runs, sums.primary_cuts, zz),
