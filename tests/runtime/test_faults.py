@@ -125,8 +125,9 @@ GATED = """
 )
 def test_killed_or_frozen_workers_change_no_record(how, times):
     moments, runs = random.Random(1), []
+    frames = 1000 * times + 100  # the last have a gate of their own, or the run could end before the kill
     for disturbed in (True, False):
-        with rsstream.Pipeline(plugin("gated.py", GATED), frames=1000 * times, workers=2, timeout=1.5) as pipeline:
+        with rsstream.Pipeline(plugin("gated.py", GATED), frames=frames, workers=2, timeout=1.5) as pipeline:
             for step in range(times if disturbed else 0):
                 until(lambda: [p["ready"] for p in pipeline.status()["processes"] if "ready" in p] == [True, True])
                 victim, mark = moments.choice(pids(pipeline.status(), "detector")), 1000 * step + moments.randrange(500)
@@ -137,9 +138,10 @@ def test_killed_or_frozen_workers_change_no_record(how, times):
                 with suppress(ProcessLookupError):  # frozen while it held no frame
                     os.kill(victim, signal.SIGKILL)
                 until(lambda victim=victim: victim not in pids(pipeline.status(), "detector"))
+            plugin(f"go-{times}", "")
             runs.append(list(pipeline.records()))
     assert_accounted(runs[0])
-    assert runs[0][-1]["decided"] == 1000 * times
+    assert runs[0][-1]["decided"] == frames
     assert_same(of(runs[0], "frame", "target"), of(runs[1], "frame", "target"))
 
 
