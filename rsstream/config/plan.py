@@ -49,6 +49,13 @@ class Plan:
         """Without bursts, each frame counts as one."""
         return (self.source_radar.burst or self.frame_pulses) // self.frame_pulses
 
+    @property
+    def frames_per_second(self) -> float | None:
+        """At the radar's own pace, if that is known."""
+        if self.burst_period:
+            return self.frames_in_burst / self.burst_period
+        return 1 / (self.frame_pulses * self.source_radar.pri) if self.source_radar.pri else None
+
     def time_s(self, frame: int, first_pulse: float) -> float | None:
         """Return the time of a frame that starts so many pulse intervals into the stream."""
         if self.burst_period is not None:

@@ -63,8 +63,8 @@ class _DeferredLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
             super().add_linking_library(library)
 
     def _optimize_functions(self, module: Any) -> None:
+        """The passes over the whole module do as well, and only once."""
         module.data_layout = self._codegen._data_layout
-        super()._optimize_functions(_Definitions(module))
 
     def get_pointer_to_function(self, name: str) -> int:
         """Numba asks for every function's wrapper for Python, and takes 0 if it has none."""
@@ -88,17 +88,6 @@ class _DeferredLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
             if not function.is_declaration and function.linkage.name == "external":
                 function.linkage = "linkonce_odr"  # as Numba has it: the caller drops what it has inlined
         return module
-
-
-class _Definitions:
-    """An LLVM module without the functions that it only declares, since Numba sets up an optimiser for each."""
-
-    def __init__(self, module: Any) -> None:
-        self._module = module
-        self.functions = [function for function in module.functions if not function.is_declaration]
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._module, name)
 
 
 def _is_deferred(library: Any) -> bool:

@@ -26,6 +26,7 @@ from rsstream.processing.thresholds.calibration_result import Calibration
 _NO_CANDIDATES = np.empty(0, CANDIDATE_ROW)
 _NONE_MASKED = np.empty(0, MASKED_ROW)
 _COHERENCE_CELLS = 8
+_LOW_PFA = 1e-9
 _MAX_RESCORED_SHARE = 0.3  # of a batch; where more frames are sampled, it is quicker to skip nothing in the first place
 
 LoadedDetector = CalibratedScorer | CubeScorer
@@ -52,6 +53,10 @@ class DetectionChain(ABC):
     @abstractmethod
     def warm_up(self) -> float:
         """Take the paths that an alarm takes, so that nothing is left to compile. Return a frame's time in s."""
+
+    @abstractmethod
+    def warm_up_screen(self) -> None:
+        """Do the same for the paths that only `alarms_only` takes."""
 
 
 def load_detector(choice: DetectorChoice, plan: Plan, calibration: Calibration | None = None) -> LoadedDetector:
@@ -125,7 +130,7 @@ class PulseChain(DetectionChain):
         with_echo = noise.copy()
         with_echo[0, ::2, plan.layout.start[0]] += 30
         first_window = np.arange(plan.windows)[None] == 0
-        self.detector.score(with_echo, pfa=plan.pfa, wanted=first_window)
+        scorer.score(with_echo, first_window)
 
         p_value = np.where(first_window, 0.0, 1.0)
         one_alarm = Scores(1 - p_value, np.zeros(p_value.shape), p_value)
@@ -133,6 +138,9 @@ class PulseChain(DetectionChain):
         statistics.count_windows(one_alarm, _NO_CANDIDATES, 0, plan, plan.pfa)
         statistics.coherence(noise)
         return frame_seconds(scorer, noise)
+
+    def warm_up_screen(self) -> None:
+        _screen_one_window(self.detector)
 
     def _measure(self, frames: np.ndarray, scores: Scores, pfa: float) -> np.ndarray:
         detector = self.detector
@@ -195,9 +203,7 @@ class CubeChain(DetectionChain):
         cell = read_only(white_noise(random, (1, test.plan.sizes.pulses, plan.bins)))
         with_echo = cell.copy()
         with_echo[0, -1, plan.layout.start[0]] += 30
-        self.detector.cell_scorer.score(
-            with_echo, pfa=plan.pfa / len(test.tested), wanted=np.arange(plan.windows)[None] == 0
-        )
+        self.detector.cell_scorer.score(with_echo, wanted=np.arange(plan.windows)[None] == 0)
         statistics.count_windows(Scores(*np.ones((3, 1, plan.windows))), _NO_CANDIDATES, 0, plan, plan.pfa)
         statistics.coherence(cell)
 
@@ -209,6 +215,16 @@ class CubeChain(DetectionChain):
         self.detector.prepare(noise)
         transform_seconds = time.perf_counter() - began
         return transform_seconds + len(test.tested) * frame_seconds(self.detector.scorer, cell)
+
+    def warm_up_screen(self) -> None:
+        _screen_one_window(self.detector.cell_scorer)
+
+
+def _screen_one_window(detector: CalibratedScorer) -> None:
+    """A detector may screen only at a low Pfa, and the Pfa may be lowered while the stream runs."""
+    plan = detector.plan
+    noise = white_noise(np.random.default_rng(0), (1, plan.sizes.pulses, plan.bins))
+    detector.score(noise, pfa=_LOW_PFA, wanted=np.arange(plan.windows)[None] == 0)
 
 
 def _far_from_clutter(cells: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Shortens the first run on a machine: while one process compiles the detector, a helper compiles the other kernels.
+"""Shortens the first run on a machine: while one process compiles the detector, a helper compiles the measurement.
 
 The helper is a new interpreter that runs this file. It takes a frame of noise through the steps that follow the
 detector, and so leaves their kernels in the cache. No result depends on it: whatever it has not saved is compiled
@@ -19,22 +19,19 @@ from typing import IO
 
 import numpy as np
 
-from rsstream.config.detector_choice import DetectorChoice
 from rsstream.config.plan import Plan
 from rsstream.model.operating_system import start_python
 from rsstream.model.windows import Scores, read_only
 from rsstream.plugin.cache import MAX_WAIT_SECONDS
 from rsstream.plugin.compiled import first_run_marker
-from rsstream.plugin.registry import Recipe, installed
 from rsstream.processing.findings import CANDIDATE_ROW
 from rsstream.processing.front_chain import white_noise
 from rsstream.processing.measurement.candidates import measure
 from rsstream.processing.pfa_check import statistics
-from rsstream.processing.scoring import Scorer
 
 
 @contextmanager
-def compiling_ahead(choice: DetectorChoice, plan: Plan) -> Iterator[None]:
+def compiling_ahead(plan: Plan) -> Iterator[None]:
     """Load the detector within this block. Any helper has ended by the end of it."""
     helper = _start_helper() if plan.cube is None else None
     if helper is None:
@@ -42,7 +39,7 @@ def compiling_ahead(choice: DetectorChoice, plan: Plan) -> Iterator[None]:
         return
     assert helper.stdin is not None
     try:
-        threading.Thread(target=_send, args=(helper.stdin, _work_for_helper(choice, plan)), daemon=True).start()
+        threading.Thread(target=_send, args=(helper.stdin, _work_for_helper(plan)), daemon=True).start()
         yield
         _count_windows(plan)  # the helper comes to this last
         with suppress(subprocess.TimeoutExpired):
@@ -74,10 +71,9 @@ def _start_helper() -> "subprocess.Popen[bytes] | None":
         return None
 
 
-def _work_for_helper(choice: DetectorChoice, plan: Plan) -> bytes:
-    """It is given no plugin of the user's, so it runs none of their code."""
-    is_built_in = _is_built_in(choice.detector) and (choice.covariance is None or _is_built_in(choice.covariance))
-    return pickle.dumps((choice if is_built_in else None, replace(plan, fronts=())))
+def _work_for_helper(plan: Plan) -> bytes:
+    """It is given no plugin, so it runs none of the user's code."""
+    return pickle.dumps(replace(plan, fronts=()))
 
 
 def _send(pipe: IO[bytes], work: bytes) -> None:
@@ -85,12 +81,6 @@ def _send(pipe: IO[bytes], work: bytes) -> None:
     with suppress(OSError, ValueError):  # it has ended
         pipe.write(work)
         pipe.flush()
-
-
-def _is_built_in(recipe: Recipe) -> bool:
-    if recipe.python_object or recipe.code is not None:
-        return False
-    return installed(recipe.kind)[recipe.name].module.startswith("rsstream_plugins.")
 
 
 def _one_alarm(plan: Plan) -> Scores:
@@ -102,13 +92,9 @@ def _count_windows(plan: Plan) -> None:
     statistics.count_windows(_one_alarm(plan), np.empty(0, CANDIDATE_ROW), 0, plan, plan.pfa)
 
 
-def _help(choice: DetectorChoice | None, plan: Plan) -> None:
-    """The longest job comes first."""
+def _help(plan: Plan) -> None:
     noise = read_only(white_noise(np.random.default_rng(0), (1, plan.frame_pulses, plan.bins)))
     measure(noise, _one_alarm(plan), plan, plan.pfa, notch=0.0, correlation_bins=1.0)
-    if choice is not None:  # a stream seeks only the alarms, for which a detector may have a kernel of its own
-        wanted = np.arange(plan.windows)[None] == 0
-        Scorer(choice, plan.layout, plan.sizes, plan.auxiliary).score(noise, wanted, p_limit=plan.pfa)
     _count_windows(plan)
 
 
@@ -119,7 +105,7 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     gc.disable()  # this process is short-lived
-    work = pickle.load(sys.stdin.buffer)
+    plan = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    _help(*work)
+    _help(plan)
     os._exit(0)  # all is saved, and to free the compiler's objects would take a while

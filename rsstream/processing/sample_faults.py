@@ -150,7 +150,7 @@ def _behind_reported_echoes(
         tone = np.exp(2j * np.pi * echo["doppler"] * np.arange(len(frame))) / math.sqrt(len(frame))
         bins = without[:, echo["first_bin"] : echo["last_bin"] + 1]
         bins -= np.outer(tone, tone.conj() @ bins)
-    frames, scores = detector.score(read_only(without[None]), pfa=pfa)
+    frames, scores = detector.score(read_only(without[None]))
     correlation_bins = detector.calibration.noise.correlation_bins
 
     rows = []

@@ -28,6 +28,7 @@ from rsstream_plugins.kernels.detectors import anmf, cell_ratios, os_glrt, searc
 from rsstream_plugins.kernels.detectors.cell_ratios import GREATEST, MEAN, SMALLEST
 from rsstream_plugins.kernels.detectors.curve_length import curve_lengths
 from rsstream_plugins.kernels.simd.memory import aligned
+from rsstream_plugins.kernels.sums import state
 from rsstream_plugins.windows.sliding import Sliding
 from signals import clutter, coloured, cut, echo, noise
 
@@ -99,7 +100,7 @@ def test_a_kernel_stays_within_its_work_space(kind, pulses, monkeypatch):
         fences.append(fence)
         return space
 
-    for module in (searching, anmf, os_glrt, cell_ratios, weighing, tyler):
+    for module in (state, searching, anmf, os_glrt, cell_ratios, weighing, tyler):
         monkeypatch.setattr(module, "aligned", fenced)
     plugin = kind()
     plugin.prepare(Sizes(pulses=pulses, primary=3, secondary=3 * pulses + 2))
@@ -115,7 +116,7 @@ def test_the_compile_cache_sees_every_file_of_compiled_code():
     unseen = {
         path.name for path in folder.rglob("*.py") if not re.search("@compiled|@inner|numba", path.read_text("utf-8"))
     }
-    assert unseen == {"__init__.py", "plain.py", "plan.py", "samples.py", "strips.py"}  # which hold no compiled code
+    assert unseen == {"__init__.py", "memory.py", "plain.py", "plan.py", "samples.py", "state.py", "strips.py"}
 
 
 def test_amf_keeps_its_peak_in_100_db_of_clutter():

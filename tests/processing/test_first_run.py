@@ -1,13 +1,11 @@
 """When the helper of a first run starts and ends. tests/plugin/test_compiled.py checks what it compiles."""
 
 import os
-import pickle
 from pathlib import Path
 
 import pytest
 
 import rsstream
-from rsstream.config.detector_choice import DetectorChoice
 from rsstream.config.validation import make_settings
 from rsstream.processing import first_run
 from rsstream.processing.planning import make_plan
@@ -33,7 +31,7 @@ def helpers(monkeypatch):
 
 
 def interrupt_loading():
-    with pytest.raises(KeyboardInterrupt), first_run.compiling_ahead(DetectorChoice.parse("glrt"), PLAN):
+    with pytest.raises(KeyboardInterrupt), first_run.compiling_ahead(PLAN):
         raise KeyboardInterrupt
 
 
@@ -53,19 +51,6 @@ def test_one_core_gets_no_helper(helpers, monkeypatch):
 @pytest.mark.slow
 def test_a_helper_ends_early_if_its_parent_is_gone(helpers):
     helper = first_run._start_helper()
-    helper.communicate(first_run._work_for_helper(DetectorChoice.parse("glrt"), PLAN))  # which closes the pipe
+    helper.communicate(first_run._work_for_helper(PLAN))  # which closes the pipe
     assert helper.returncode == 0
     assert not list(Path("cache").rglob("*.nbc"))
-
-
-def test_a_helper_is_given_no_plugin_of_the_users():
-    class Mine(rsstream.Detector):
-        def score(self, windows):
-            return windows.primary.real.sum(axis=(1, 2))
-
-    def sent(detector):
-        choice, _ = pickle.loads(first_run._work_for_helper(DetectorChoice.parse(detector), PLAN))
-        return choice
-
-    assert sent("mrs").label == "mrs"
-    assert sent(Mine()) is None

@@ -57,7 +57,7 @@ class Setup:
         self.make_tracker = tracker.maker() if tracker else None
         if tracker:
             coverage_of(self.plan)  # its refusal should not wait for the calibration
-        with nullcontext() if radar is None else compiling_ahead(self.choice, self.plan):
+        with nullcontext() if radar is None else compiling_ahead(self.plan):
             self.chain = detection_chain(self.choice, self.plan)
         self.detector = self.chain.detector
         self._make_decision = decision.maker()

@@ -40,6 +40,7 @@ class StreamInfo:
     plan: Plan
     source: Endpoint
     sink: Endpoint
+    live: bool
 
 
 @dataclass(frozen=True)

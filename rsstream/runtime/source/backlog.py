@@ -11,8 +11,8 @@ _MAX_MEMORY_SHARE = 1 / 8
 
 def backlog_bytes(plan: Plan) -> int:
     """Return the size of the frames that may wait for one detector."""
-    rate = _bytes_per_second(plan)
-    wanted = _MAX_BYTES if rate is None else _SECONDS * rate
+    rate = plan.frames_per_second
+    wanted = _MAX_BYTES if rate is None else _SECONDS * rate * plan.frame_bytes
     if wanted <= BUDGET_BYTES:
         return BUDGET_BYTES
     return int(max(min(wanted, _MAX_BYTES, _MAX_MEMORY_SHARE * usable_memory_bytes()), BUDGET_BYTES))
@@ -25,11 +25,4 @@ def reserved_bytes(plan: Plan) -> int:
     when its detector needs the processor to catch up.
     """
     backlog = backlog_bytes(plan)
-    return backlog // 2 if backlog > BUDGET_BYTES and _bytes_per_second(plan) else 0
-
-
-def _bytes_per_second(plan: Plan) -> float | None:
-    if plan.burst_period:
-        return plan.frames_in_burst * plan.frame_bytes / plan.burst_period
-    pri = plan.source_radar.pri
-    return plan.frame_bytes / (plan.frame_pulses * pri) if pri else None
+    return backlog // 2 if backlog > BUDGET_BYTES and plan.frames_per_second else 0

@@ -198,7 +198,7 @@ class Supervisor:
     def _connect_workers(self) -> None:
         source, sink = self.source_opened, self._sink_listening
         if source and sink:
-            self._detectors.connect(lifecycle.StreamInfo(source.plan, source.endpoint, sink.endpoint))
+            self._detectors.connect(lifecycle.StreamInfo(source.plan, source.endpoint, sink.endpoint, source.live))
 
     def _stop_overdue(self, worker: str) -> None:
         if child := self._processes.get(worker):

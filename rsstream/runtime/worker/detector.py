@@ -5,6 +5,7 @@ import time
 import numpy as np
 from msgspec import structs
 
+from rsstream.config.plan import Plan
 from rsstream.model.views import FINE_FRAMES, AzimuthMap, DopplerMap, PlotData
 from rsstream.model.windows import Scores
 from rsstream.processing import display
@@ -18,23 +19,33 @@ from rsstream.runtime.worker.process import WorkerProcess, one_frame_of, widened
 
 _MAP_SECONDS = 0.1  # at least, between the maps of two frames
 _MAP_SHARE = 0.05  # of the worker's time, at most, that the maps take
+_SLOW_STREAM_SHARE = 0.2  # of the worker's time
+
+
+def is_slow_stream(plan: Plan, live: bool, frame_seconds: float) -> bool:
+    """Whether scoring every window costs little. The stream then starts sooner, and its monitors show every score."""
+    rate = plan.frames_per_second
+    return live and plan.cube is None and rate is not None and rate * frame_seconds < _SLOW_STREAM_SHARE
 
 
 class DetectorWorker(WorkerProcess[Result]):
     def warm_up(self) -> WorkerInfo:
         config = self.config
-        with compiling_ahead(config.choice, config.stream.plan):
+        with compiling_ahead(config.stream.plan):
             self._chain = detection_chain(config.choice, config.stream.plan, config.calibration)
         self._detector = detector = self._chain.detector
         self._next_map = 0.0
         frame_seconds = self._chain.warm_up()
+        self._screens = not is_slow_stream(config.stream.plan, config.stream.live, frame_seconds)
+        if self._screens:
+            self._chain.warm_up_screen()
         self.context.take_warnings()  # the supervisor passes on those of loading, before any frame
         info = DetectorInfo(detector.label, detector.record(), detector.calibration, detector.scorer.covariance_recipe)
         return WorkerInfo(frame_seconds, info)
 
     def answer(self, batch: FrameBatch) -> Result:
         is_drawn_in_full = batch.info.wants_view and batch.first < FINE_FRAMES and not self._detector.plan.cube
-        alarms_only = not is_drawn_in_full
+        alarms_only = self._screens and not is_drawn_in_full
         iq = widened(batch.iq) if self._detector.plan.cube else batch.iq  # the other chain widens them itself
         scores, findings = self._chain.detect_batch(iq, batch.first, batch.info.pfa, batch.estimates, alarms_only)
         if batch.info.wants_view:

@@ -14,7 +14,6 @@ from rsstream_plugins.kernels.simd.vectors import conj, mac, pair
 from rsstream_plugins.kernels.simd.views import View, complexes, reals
 
 
-@inner_nonallocating
 def cancelling_size(all_rows: int, n: int) -> int:
     """Return the floats of work space: two packed results, and a complex factor."""
     return (2 * n * n + 2 * all_rows * all_rows) * LANES if n < all_rows else 0

@@ -17,7 +17,8 @@ from rsstream_plugins.kernels.simd.decorators import inner_nonallocating
 from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.simd.vectors import Real, conj, mac, pair, splat
 from rsstream_plugins.kernels.simd.views import View, reals
-from rsstream_plugins.kernels.sums.sliding import KernelInput, group_sums, start_sums
+from rsstream_plugins.kernels.sums.sliding import group_sums
+from rsstream_plugins.kernels.sums.state import KernelInput, SlidingSums
 
 
 def search_amf(windows: Windows, notch: float) -> tuple[np.ndarray, np.ndarray]:
@@ -26,9 +27,15 @@ def search_amf(windows: Windows, notch: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
-def _amf(inputs: KernelInput, grid: DopplerGrid, work: np.ndarray, statistic: np.ndarray, doppler: np.ndarray) -> None:
+def _amf(
+    inputs: KernelInput,
+    sums: SlidingSums,
+    grid: DopplerGrid,
+    work: np.ndarray,
+    statistic: np.ndarray,
+    doppler: np.ndarray,
+) -> None:
     n = inputs.rows
-    sums = start_sums(inputs)
     space = search_space(work, n)
     whitener = space.first_matrix
     whitened = space.second_matrix

@@ -13,13 +13,14 @@ import numpy as np
 from rsstream import Windows, compiled
 from rsstream_plugins.kernels.algebra import cholesky
 from rsstream_plugins.kernels.doppler.curve import MAX_CURVE_STEPS, step_scale, tangent
-from rsstream_plugins.kernels.simd.decorators import inner_allocating, inner_nonallocating
+from rsstream_plugins.kernels.simd.decorators import inner_nonallocating
 from rsstream_plugins.kernels.simd.lowering import LANES
-from rsstream_plugins.kernels.simd.memory import aligned_floats
+from rsstream_plugins.kernels.simd.memory import aligned
 from rsstream_plugins.kernels.simd.vectors import Real, abs2, any_lane, conj, mac, maximum, minimum, pair, splat, sqrt
 from rsstream_plugins.kernels.simd.views import View, complexes, reals, scalars
 from rsstream_plugins.kernels.sums.scatter import kernel_input
-from rsstream_plugins.kernels.sums.sliding import KernelInput, group_sums, start_sums
+from rsstream_plugins.kernels.sums.sliding import group_sums
+from rsstream_plugins.kernels.sums.state import KernelInput, SlidingSums, start_sums
 
 _INTEGRATION_STEP = 0.7  # of the theta over which the whitened steering vector changes by its own size
 
@@ -45,14 +46,16 @@ class CurveQueue(NamedTuple):
 def curve_lengths(windows: Windows, notch: float) -> np.ndarray:
     """Return the length for every window."""
     lengths = np.zeros(len(windows))
-    _curve_lengths(kernel_input(windows), math.tau * notch, lengths)
+    inputs = kernel_input(windows)
+    queue = start_curve_queue(windows.rows)
+    _curve_lengths(inputs, start_sums(inputs), math.tau * notch, queue, lengths)
     return lengths
 
 
 @compiled
-def _curve_lengths(inputs: KernelInput, notch_edge: float, lengths: np.ndarray) -> None:
-    sums = start_sums(inputs)
-    queue = start_curve_queue(inputs.rows)
+def _curve_lengths(
+    inputs: KernelInput, sums: SlidingSums, notch_edge: float, queue: CurveQueue, lengths: np.ndarray
+) -> None:
     statistic = np.zeros(len(lengths))
     any_statistic = StatisticRange(-np.inf, np.inf)
     for group in range(math.ceil(len(lengths) / LANES)):
@@ -60,12 +63,11 @@ def _curve_lengths(inputs: KernelInput, notch_edge: float, lengths: np.ndarray) 
         measure_curves(s, zz, group, statistic, any_statistic, notch_edge, queue, lengths)
 
 
-@inner_allocating
 def start_curve_queue(n: int) -> CurveQueue:
     size = np.zeros(1, np.int64)
     windows = np.zeros(LANES, np.int64)
-    totals = aligned_floats(n * n * LANES).reshape(n * n, LANES)
-    work = aligned_floats((n + 2) * n * 2 * LANES)
+    totals = aligned(n * n, LANES)
+    work = aligned(n + 2, n, 2, LANES)
     return CurveQueue(size, windows, totals, work, np.empty(LANES), n)
 
 

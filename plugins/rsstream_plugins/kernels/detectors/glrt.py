@@ -13,7 +13,12 @@ import numpy as np
 
 from rsstream import Windows, compiled
 from rsstream_plugins.kernels.algebra import cholesky
-from rsstream_plugins.kernels.detectors.curve_length import StatisticRange, measure_curves, start_curve_queue
+from rsstream_plugins.kernels.detectors.curve_length import (
+    CurveQueue,
+    StatisticRange,
+    measure_curves,
+    start_curve_queue,
+)
 from rsstream_plugins.kernels.detectors.searching import run_search, search_space
 from rsstream_plugins.kernels.doppler.grid import DopplerGrid
 from rsstream_plugins.kernels.doppler.search import find_peak
@@ -21,7 +26,8 @@ from rsstream_plugins.kernels.doppler.trig import as_doppler, evaluate, steer
 from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.simd.vectors import any_lane, where
 from rsstream_plugins.kernels.simd.views import reals
-from rsstream_plugins.kernels.sums.sliding import KernelInput, group_sums, start_sums
+from rsstream_plugins.kernels.sums.sliding import group_sums
+from rsstream_plugins.kernels.sums.state import KernelInput, SlidingSums
 
 # Where p^H S^-1 p is below this share of its mean, the polynomials' terms cancel, and the factors are more precise.
 _DEEP_NULL = 1e-5
@@ -37,7 +43,7 @@ def search_glrt(
     lengths = np.zeros(len(windows))
     min_statistic = min_odds / (1 + min_odds)
     wanted = StatisticRange(max(near_threshold.low, min_statistic), near_threshold.high)
-    statistic, doppler = run_search(_glrt, windows, notch, wanted, min_odds, lengths)
+    statistic, doppler = run_search(_glrt, windows, notch, wanted, min_odds, start_curve_queue(windows.rows), lengths)
     if min_odds > 0:
         statistic[statistic <= min_statistic] = 0.0  # without their lengths, their p-values would be a little off
     return statistic, doppler, lengths
@@ -46,17 +52,17 @@ def search_glrt(
 @compiled
 def _glrt(
     inputs: KernelInput,
+    sums: SlidingSums,
     grid: DopplerGrid,
     work: np.ndarray,
     statistic: np.ndarray,
     doppler: np.ndarray,
     near_threshold: StatisticRange,
     min_odds: float,
+    queue: CurveQueue,
     lengths: np.ndarray,
 ) -> None:
     n = inputs.rows
-    sums = start_sums(inputs)
-    queue = start_curve_queue(n)
     space = search_space(work, n)
     s_whitener = space.first_matrix
     t_whitener = space.second_matrix

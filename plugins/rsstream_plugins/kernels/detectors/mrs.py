@@ -18,7 +18,8 @@ from rsstream_plugins.kernels.simd.decorators import inner_nonallocating
 from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.simd.vectors import Real, conj, mac, maximum, pair, splat
 from rsstream_plugins.kernels.simd.views import View, reals
-from rsstream_plugins.kernels.sums.sliding import KernelInput, group_sums, start_sums
+from rsstream_plugins.kernels.sums.sliding import group_sums
+from rsstream_plugins.kernels.sums.state import KernelInput, SlidingSums
 
 _MIN_DIVISOR = 1e-300
 
@@ -31,6 +32,7 @@ def search_mrs(windows: Windows, notch: float, min_odds: float) -> tuple[np.ndar
 @compiled
 def _mrs(
     inputs: KernelInput,
+    sums: SlidingSums,
     grid: DopplerGrid,
     work: np.ndarray,
     statistic: np.ndarray,
@@ -38,7 +40,6 @@ def _mrs(
     min_odds: float,
 ) -> None:
     n = inputs.rows
-    sums = start_sums(inputs)
     space = search_space(work, n)
     whitener = space.first_matrix
     whitened = space.second_matrix

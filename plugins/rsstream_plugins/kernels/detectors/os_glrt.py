@@ -12,7 +12,8 @@ from rsstream_plugins.kernels.simd.memory import aligned, groups_of
 from rsstream_plugins.kernels.simd.vectors import splat
 from rsstream_plugins.kernels.simd.views import complexes, reals
 from rsstream_plugins.kernels.sums.scatter import kernel_input
-from rsstream_plugins.kernels.sums.sliding import KernelInput, group_sums, start_sums
+from rsstream_plugins.kernels.sums.sliding import group_sums
+from rsstream_plugins.kernels.sums.state import KernelInput, SlidingSums, start_sums
 
 
 def ratio_at_doppler(windows: Windows, doppler: float) -> np.ndarray:
@@ -20,14 +21,14 @@ def ratio_at_doppler(windows: Windows, doppler: float) -> np.ndarray:
     n = windows.rows
     work = aligned(n + 2, n, 2, LANES)  # a matrix and two vectors
     statistic = np.empty(groups_of(len(windows)) * LANES)
-    _os_glrt(kernel_input(windows), math.tau * (doppler % 1), work, statistic)
+    inputs = kernel_input(windows)
+    _os_glrt(inputs, start_sums(inputs), math.tau * (doppler % 1), work, statistic)
     return statistic[: len(windows)]
 
 
 @compiled
-def _os_glrt(inputs: KernelInput, theta: float, work: np.ndarray, statistic: np.ndarray) -> None:
+def _os_glrt(inputs: KernelInput, sums: SlidingSums, theta: float, work: np.ndarray, statistic: np.ndarray) -> None:
     n = inputs.rows
-    sums = start_sums(inputs)
     factor = complexes(work, n)
     p = factor + n * n
     scratch = p + n

@@ -13,6 +13,7 @@ from rsstream_plugins.kernels.simd.lowering import LANES
 from rsstream_plugins.kernels.simd.memory import aligned, groups_of
 from rsstream_plugins.kernels.simd.views import View, complexes
 from rsstream_plugins.kernels.sums.scatter import kernel_input
+from rsstream_plugins.kernels.sums.state import start_sums
 
 _MATRICES = 3
 _POLYNOMIALS = 2
@@ -32,11 +33,12 @@ class SearchSpace(NamedTuple):
 def run_search(
     kernel: Callable[..., None], windows: Windows, notch: float, *extra: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Call kernel(inputs, grid, work, statistic, doppler, *extra). Return each window's statistic and Doppler."""
+    """Call kernel(inputs, sums, grid, work, statistic, doppler, *extra). Return each window's statistic and Doppler."""
     n = windows.rows
     work = aligned(_MATRICES * n + _POLYNOMIALS + SEARCH_VECTORS, n + 1, 2, LANES)
     statistic, doppler = np.empty((2, groups_of(len(windows)) * LANES))
-    kernel(kernel_input(windows), search_grid(n, notch), work, statistic, doppler, *extra)
+    inputs = kernel_input(windows)
+    kernel(inputs, start_sums(inputs), search_grid(n, notch), work, statistic, doppler, *extra)
     return statistic[: len(windows)], doppler[: len(windows)]
 
 

@@ -1,6 +1,6 @@
-"""Decorators for the functions that only kernels call.
+"""The decorator for the functions that only kernels call.
 
-Both names start with `inner` because the compile cache looks for `@inner` to tell which files hold kernels.
+Its name starts with `inner` because the compile cache looks for `@inner` to tell which files hold kernels.
 """
 
 from collections.abc import Callable
@@ -14,8 +14,3 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def inner_nonallocating(function: Function) -> Function:
     """Compile a function that makes no arrays, and so is spared Numba's reference counting."""
     return compiled(function, inner=True, allocates=False)
-
-
-def inner_allocating(function: Function) -> Function:
-    """Compile a function that makes arrays for a kernel."""
-    return compiled(function, inner=True)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from rsstream import compiled
 from rsstream_plugins.kernels.simd.lowering import LANES
 
 _CACHE_LINE_BYTES = 64
@@ -13,16 +12,10 @@ _FLOAT_BYTES = 8
 
 def aligned(*shape: int) -> np.ndarray:
     """Return an uninitialised float64 array that starts on a cache line, so that no vector straddles two."""
-    return aligned_floats(math.prod(shape)).reshape(shape)
-
-
-@compiled
-def aligned_floats(size: int) -> np.ndarray:
-    """The flat form of `aligned`, which kernels can call too."""
+    size = math.prod(shape)
     padded = np.empty(size + _CACHE_LINE_BYTES // _FLOAT_BYTES)
-    bytes_to_next_line = -np.int64(padded.ctypes.data) % _CACHE_LINE_BYTES
-    first = bytes_to_next_line // _FLOAT_BYTES
-    return padded[first : first + size]
+    first = -padded.ctypes.data % _CACHE_LINE_BYTES // _FLOAT_BYTES
+    return padded[first : first + size].reshape(shape)
 
 
 def groups_of(count: int) -> int:

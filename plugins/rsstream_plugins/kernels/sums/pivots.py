@@ -25,7 +25,7 @@ SHORTEST_SUFFIX = 5  # in bins, that this window or a later one needs of the sam
 
 
 @inner_nonallocating
-def power_of_two_within(length: int, largest: int) -> int:
+def _power_of_two_within(length: int, largest: int) -> int:
     """Return the largest power of two, from 1 up to `largest`, that does not exceed the length."""
     power = largest
     while power > max(length, 1):
@@ -54,7 +54,7 @@ def cut_runs(
             index = np.uint64(layout_index[window])
             first = runs[index, run, RUN_FIRST]
             end = runs[index, run, RUN_END]
-            spacing = power_of_two_within(end - first, max_spacing)
+            spacing = _power_of_two_within(end - first, max_spacing)
             frame_start = frame[window] * bins
             pivot = frame_start + ((first + spacing - 1) & -spacing)
             first += frame_start

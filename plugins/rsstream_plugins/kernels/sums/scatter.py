@@ -15,16 +15,8 @@ from rsstream_plugins.kernels.simd.memory import aligned, groups_of
 from rsstream_plugins.kernels.simd.views import reals
 from rsstream_plugins.kernels.sums.bins import RUN_END, RUN_FIRST
 from rsstream_plugins.kernels.sums.samples import samples_in
-from rsstream_plugins.kernels.sums.sliding import (
-    BEYOND_ALL_BINS,
-    END_BIN,
-    EXTENT_COLUMNS,
-    FIRST_BIN,
-    LONGEST_RUN,
-    KernelInput,
-    group_sums,
-    start_sums,
-)
+from rsstream_plugins.kernels.sums.sliding import group_sums
+from rsstream_plugins.kernels.sums.state import KernelInput, SlidingSums, start_sums
 
 _NOT_GIVEN = np.empty((0, 0, 0, LANES))
 _PRIMARY, _SECONDARY = range(2)
@@ -44,6 +36,7 @@ class SampleScatter(Packed):
             secondary_runs=layout.runs,
             primary_runs=_no_runs(layout),
             extents=_window_extents(layout),
+            longest_run=_longest_run(layout),
             given_scatter=_NOT_GIVEN,
             persymmetric=False,
             rows=frames.shape[1],
@@ -58,7 +51,7 @@ class SampleScatter(Packed):
     def values(self) -> np.ndarray:
         if not self.is_computed:
             self._values = aligned(groups_of(self.count), *self.shape[1:], LANES)
-            _scatter(self.inputs, self._values)
+            _scatter(self.inputs, start_sums(self.inputs), self._values)
             self.is_computed = True
         return self._values
 
@@ -82,6 +75,7 @@ def kernel_input(windows: Windows) -> KernelInput:
         secondary_runs=_no_runs(layout),
         primary_runs=layout.primary_runs,
         extents=_window_extents(layout),
+        longest_run=_longest_run(layout),
         given_scatter=as_packed(estimate).values,
         persymmetric=windows.persymmetric,
         rows=windows.rows,
@@ -111,16 +105,16 @@ def _window_extents(layout: Layout) -> np.ndarray:
     first = runs[..., RUN_FIRST]
     end = runs[..., RUN_END]
     has_bins = end > first
-    extents = np.empty((len(runs), EXTENT_COLUMNS), np.int64)
-    extents[:, FIRST_BIN] = np.where(has_bins, first, BEYOND_ALL_BINS).min(axis=1)
-    extents[:, END_BIN] = np.where(has_bins, end, 0).max(axis=1)
-    extents[:, LONGEST_RUN] = (end - first).max(axis=1)
-    return extents
+    return np.stack([np.where(has_bins, first, end.max()).min(axis=1), np.where(has_bins, end, 0).max(axis=1)])
+
+
+@functools.lru_cache(maxsize=16)
+def _longest_run(layout: Layout) -> int:
+    return int(np.diff(layout.runs).max(initial=layout.primary))
 
 
 @compiled
-def _scatter(inputs: KernelInput, out: np.ndarray) -> None:
-    sums = start_sums(inputs)
+def _scatter(inputs: KernelInput, sums: SlidingSums, out: np.ndarray) -> None:
     entries = out.shape[1] * out.shape[2]
     target = reals(out, entries)
     for group in range(len(out)):
