@@ -104,9 +104,9 @@ def field_table(statements: list[ast.stmt], source: SourceFile) -> str:
         if not is_public(name):
             continue
         comment = source.comment(statement)
-        if isinstance(statement, ast.AnnAssign):
+        if isinstance(statement, ast.AnnAssign) and isinstance(statement.target, ast.Name):
             rows.append(table_row(f"`{ast.unparse(statement)}`", comment))
-        elif isinstance(statement, ast.Assign) and comment:
+        elif isinstance(statement, ast.Assign | ast.AnnAssign) and comment:
             rows.append(table_row(f"`{name}`", comment))
     return "\n".join(["| field | meaning |", "| --- | --- |", *rows]) if rows else ""
 

@@ -67,18 +67,20 @@ class ClippingCheck:
     def conclude(self) -> None:
         """Judge the pulses that are held."""
         held, self._held, self._held_samples = self._held, [], 0
-        if held and (warning := clipping_warning(np.concatenate(held))):
+        if held and (warning := clipping_warning(np.concatenate(held) if len(held) > 1 else held[0])):
             self._has_warned = True
             notify(warning, warning=True)
 
     def _hold(self, pulses: np.ndarray, pulse_samples: int) -> None:
         while len(pulses) and not self._has_warned:
             room = math.ceil((_BLOCK_SAMPLES - self._held_samples) / pulse_samples)
-            self._held.append(pulses[:room].copy())
-            self._held_samples += self._held[-1].size
-            pulses = pulses[room:]
+            taken, pulses = pulses[:room], pulses[room:]
+            self._held_samples += taken.size
             if self._held_samples >= _BLOCK_SAMPLES:
+                self._held.append(taken)
                 self.conclude()
+            else:
+                self._held.append(taken.copy())  # a source may use its buffer again
 
 
 def _pile(words: np.ndarray, end: float, half_span: float) -> int:

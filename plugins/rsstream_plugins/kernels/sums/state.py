@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsstream import compiled
 from rsstream_plugins.kernels.algebra.auxiliary import cancelling_size
 from rsstream_plugins.kernels.simd.lowering import LANES
-from rsstream_plugins.kernels.simd.memory import aligned
+from rsstream_plugins.kernels.simd.memory import aligned, groups_of
 from rsstream_plugins.kernels.sums.pivots import CUT_COLUMNS
 from rsstream_plugins.kernels.sums.samples import Samples
 from rsstream_plugins.kernels.sums.tiles import TILE_HEIGHT, TILE_SIZE, TILE_WIDTH
@@ -50,7 +51,9 @@ class SlidingSums(NamedTuple):
 def start_sums(inputs: KernelInput) -> SlidingSums:
     """Return the work space for one call of a kernel."""
     n = inputs.samples.rows
-    extents = _group_extents(inputs)
+    extents = np.zeros((2, groups_of(len(inputs.frame))), np.int64)
+    extents[FIRST_BIN] = np.iinfo(np.int64).max
+    _fill_group_extents(inputs.extents, inputs.frame, inputs.layout_index, inputs.samples.bins, extents)
     widest = int(np.max(extents[END_BIN] - extents[FIRST_BIN], initial=_MIN_RING_SLOTS))
     slots = 1 << (widest - 1).bit_length()  # a power of two, so that a mask finds a bin's slot
     tiles_across = math.ceil(n / TILE_WIDTH)
@@ -71,8 +74,14 @@ def start_sums(inputs: KernelInput) -> SlidingSums:
     )
 
 
-def _group_extents(inputs: KernelInput) -> np.ndarray:
-    extents = inputs.extents.take(inputs.layout_index, axis=1)
-    extents += inputs.frame * inputs.samples.bins
-    groups = np.arange(0, len(inputs.frame), LANES)
-    return np.stack([np.minimum.reduceat(extents[FIRST_BIN], groups), np.maximum.reduceat(extents[END_BIN], groups)])
+@compiled
+def _fill_group_extents(
+    extents: np.ndarray, frame: np.ndarray, layout_index: np.ndarray, bins: int, out: np.ndarray
+) -> None:
+    """Widen each group's extent in `out` until it holds those of its windows."""
+    for window in range(len(frame)):
+        group = window // LANES
+        frame_start = frame[window] * bins
+        index = np.uint64(layout_index[window])  # unsigned: no test for a negative index
+        out[FIRST_BIN, group] = min(out[FIRST_BIN, group], frame_start + extents[FIRST_BIN, index])
+        out[END_BIN, group] = max(out[END_BIN, group], frame_start + extents[END_BIN, index])
