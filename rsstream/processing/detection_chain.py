@@ -88,7 +88,6 @@ class PulseChain(DetectionChain):
         alarms_only: bool = False,
     ) -> tuple[Scores, Findings]:
         plan = self.detector.plan
-        frames = np.ascontiguousarray(frames, complex)  # they may have travelled in single precision
         frames, scores = self._score(frames, first_frame, pfa, estimates, alarms_only)
         candidates = self._measure(frames, scores, coverage.admitted_p(plan, pfa))
         by_frame, low_windows = statistics.count_windows(scores, candidates, first_frame, plan, pfa)

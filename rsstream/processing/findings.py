@@ -106,6 +106,27 @@ def joined_rows(arrays: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.ascontiguousarray(rows).view(np.uint8) for rows in arrays]).view(arrays[0].dtype)
 
 
+def joined(parts: list[Findings]) -> Findings:
+    """Join the findings of consecutive frames, at one Pfa."""
+    if len(parts) == 1:
+        return parts[0]
+    first_frame = parts[0].first_frame
+
+    def renumbered(arrays: list[np.ndarray]) -> np.ndarray:
+        rows = joined_rows(arrays)
+        rows["frame"] += np.repeat([part.first_frame - first_frame for part in parts], list(map(len, arrays)))
+        return rows
+
+    return Findings(
+        first_frame,
+        parts[0].pfa,
+        by_frame=joined_rows([part.by_frame for part in parts]),
+        candidates=renumbered([part.candidates for part in parts]),
+        low_windows=renumbered([part.low_windows for part in parts]),
+        masked=renumbered([part.masked for part in parts]),
+    )
+
+
 def all_low_windows(parts: list[Findings]) -> np.ndarray:
     """Join the LOW_WINDOW_ROWs of consecutive findings, with their frames numbered as in the run."""
     rows = joined_rows([part.low_windows for part in parts])

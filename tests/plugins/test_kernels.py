@@ -116,7 +116,7 @@ def test_the_compile_cache_sees_every_file_of_compiled_code():
     unseen = {
         path.name for path in folder.rglob("*.py") if not re.search("@compiled|@inner|numba", path.read_text("utf-8"))
     }
-    assert unseen == {"__init__.py", "memory.py", "plain.py", "plan.py", "samples.py", "strips.py"}
+    assert unseen == {"__init__.py", "memory.py", "plain.py", "samples.py", "strips.py"}
 
 
 def test_amf_keeps_its_peak_in_100_db_of_clutter():

@@ -12,6 +12,7 @@ from rsstream.processing import display
 from rsstream.processing.calibrated_scorer import CalibratedScorer
 from rsstream.processing.cube.scorer import CubeScorer
 from rsstream.processing.detection_chain import detection_chain
+from rsstream.processing.findings import Findings, joined
 from rsstream.processing.first_run import compiling_ahead
 from rsstream.runtime.messages.lifecycle import DetectorInfo, WorkerInfo
 from rsstream.runtime.messages.stream import FrameBatch, FrameFailed, Result, ViewMade
@@ -19,6 +20,8 @@ from rsstream.runtime.worker.process import WorkerProcess, one_frame_of, widened
 
 _MAP_SECONDS = 0.1  # at least, between the maps of two frames
 _MAP_SHARE = 0.05  # of the worker's time, at most, that the maps take
+_PART_SAMPLES = 1 << 18  # of a batch, which stay in the last-level cache from one step to the next
+_SIMD_FRAMES = 16  # that a detector may score side by side
 _SLOW_STREAM_SHARE = 0.2  # of the worker's time
 
 
@@ -46,11 +49,19 @@ class DetectorWorker(WorkerProcess[Result]):
     def answer(self, batch: FrameBatch) -> Result:
         is_drawn_in_full = batch.info.wants_view and batch.first < FINE_FRAMES and not self._detector.plan.cube
         alarms_only = self._screens and not is_drawn_in_full
-        iq = widened(batch.iq) if self._detector.plan.cube else batch.iq  # the other chain widens them itself
-        scores, findings = self._chain.detect_batch(iq, batch.first, batch.info.pfa, batch.estimates, alarms_only)
         if batch.info.wants_view:
+            scores, findings = self._detect(batch, slice(0, len(batch.iq)), alarms_only)
             self.sink.send(ViewMade(self._view(batch, scores)))
+        else:
+            step = max(_PART_SAMPLES // batch.iq[0].size // _SIMD_FRAMES, 1) * _SIMD_FRAMES
+            parts = [slice(first, first + step) for first in range(0, len(batch.iq), step)]
+            findings = joined([self._detect(batch, part, alarms_only)[1] for part in parts])
         return Result(self.config.pool, findings, batch.info, warnings=[])
+
+    def _detect(self, batch: FrameBatch, part: slice, alarms_only: bool) -> tuple[Scores, Findings]:
+        estimates = None if batch.estimates is None else batch.estimates[part]
+        iq = widened(batch.iq[part])
+        return self._chain.detect_batch(iq, batch.first + part.start, batch.info.pfa, estimates, alarms_only)
 
     def send(self, answer: Result) -> None:
         self.sink.send(structs.replace(answer, warnings=self.context.take_warnings()))

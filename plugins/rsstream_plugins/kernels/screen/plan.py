@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rsstream import Layout, Scores, Windows, laws
+from rsstream import Layout, Scores, Windows, compiled, laws
 from rsstream_plugins.kernels.screen.eigenvalues import mark_possible_alarms, ring_slots
 from rsstream_plugins.kernels.screen.strips import strips_of
 from rsstream_plugins.kernels.screen.whitening import BINS_PER_READ
@@ -40,7 +40,9 @@ def possible_alarms(windows: Windows, min_odds: float) -> np.ndarray | None:
 
     first_frame = windows.frame.min()
     frames = windows.frames[first_frame : windows.frame.max() + 1]
-    covered = range(windows.index.min(), windows.index.max() + 1)
+    covered = range(len(layout.start))
+    if len(windows) < len(frames) * len(covered):
+        covered = range(windows.index.min(), windows.index.max() + 1)
     if len(windows) < _MIN_SHARE_WANTED * len(frames) * len(covered):
         return None
     cover = strips_of(layout, len(frames), covered, windows_per_test)
@@ -51,10 +53,19 @@ def possible_alarms(windows: Windows, min_odds: float) -> np.ndarray | None:
     marks = np.zeros((len(frames), len(layout.start)), bool)
     for strips in cover:
         mark_possible_alarms(frames, layout, strips, min_odds, marks)
-    places = windows.frame - first_frame
-    places *= marks.shape[1]
-    places += windows.index
-    return np.flatnonzero(marks.take(places))
+    places = np.empty(len(windows), np.int64)
+    return places[: _find_marked(marks, int(first_frame), windows.frame, windows.index, places)]
+
+
+@compiled
+def _find_marked(marks: np.ndarray, first_frame: int, frame: np.ndarray, index: np.ndarray, places: np.ndarray) -> int:
+    """Fill the start of `places` with those of the marked windows, and return how many there are."""
+    count = 0
+    for place in range(len(frame)):
+        if marks[np.uint64(frame[place] - first_frame), np.uint64(index[place])]:
+            places[count] = place
+            count += 1
+    return count
 
 
 @functools.lru_cache(maxsize=64)
