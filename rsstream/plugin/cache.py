@@ -14,6 +14,8 @@ from rsstream.model.operating_system import remove_file, replace_file
 MAX_WAIT_SECONDS = 120.0  # for another process's work, since that process may have been suspended
 _WAIT_STEP_SECONDS = 0.02
 
+_own_locks: set[Path] = set()  # that this process holds
+
 
 def cache_folder(*parts: str) -> Path | None:
     """Return a writable folder of the cache, or None: everything in it can be made again."""
@@ -44,8 +46,11 @@ def taking_turns(lock_file: Path) -> Iterator[None]:
     The lock is SQLite's, which works on every system and ends with the process that holds it.
     """
     with ExitStack() as held:
-        with suppress(ImportError):  # Python can be built without SQLite
-            _lock(lock_file, held)
+        if lock_file not in _own_locks:  # as when a kernel calls another that was made by the same `def`
+            _own_locks.add(lock_file)
+            held.callback(_own_locks.discard, lock_file)
+            with suppress(ImportError):  # Python can be built without SQLite
+                _lock(lock_file, held)
         yield
 
 

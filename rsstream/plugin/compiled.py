@@ -28,7 +28,7 @@ from numba.core.runtime import rtsys
 from rsstream.model.notices import Level, Notice, send_notice
 from rsstream.plugin.cache import cache_folder, package_of, source_files, taking_turns
 from rsstream.plugin.kernel_inputs import inputs_digest
-from rsstream.plugin.lean_compiler import InnerCompiler, KernelCompiler
+from rsstream.plugin.lean_compiler import InnerCompiler, KernelCompiler, is_built_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,14 +44,16 @@ def compiled(function: Function, *, inner: bool = False, allocates: bool = True)
     are reordered or fused: the process that compiles a kernel runs other machine code than one that loads it from the
     cache, and the two must agree to the last bit.
 
-    With `inner`, only kernels can call the function, and it compiles faster. If it neither makes nor returns an array,
-    `allocates=False` also spares it Numba's counting of references.
+    With `inner`, the function is a part of other kernels, and is cached only with them. If it neither makes nor
+    returns an array, `allocates=False` also spares it Numba's counting of references.
     """
     # A wrapper for C lets a kernel be passed as a function pointer, which no built-in one is.
-    no_c_wrapper = inner or _is_built_in(function)
+    no_c_wrapper = inner or is_built_in(function)
     options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": no_c_wrapper, "_nrt": allocates}
     if inner:
-        return cast(Function, numba.njit(function, no_cpython_wrapper=True, pipeline_class=InnerCompiler, **options))
+        # Without its wrapper, a call from Python would crash. Only the built-in ones are sure to get none.
+        options["no_cpython_wrapper"] = is_built_in(function)
+        return cast(Function, numba.njit(function, pipeline_class=InnerCompiler, **options))
     kernel = numba.njit(function, nogil=True, pipeline_class=KernelCompiler, **options)
     _kernels.add(kernel)
     source = Path(function.__code__.co_filename)
@@ -88,10 +90,6 @@ def first_run_marker() -> Path | None:
     folder = None if numba.config.DISABLE_JIT else _kernel_folder(package_of(Path(__file__)))
     target = (sys.version, numba.__version__, numba.config.CPU_NAME, codegen.get_host_cpu_features())
     return None if folder is None else folder / f"started-{hashlib.sha256(repr(target).encode()).hexdigest()[:16]}"
-
-
-def _is_built_in(function: Callable[..., Any]) -> bool:
-    return str(function.__module__).startswith(("rsstream.", "rsstream_plugins."))
 
 
 def _load_or_compile(numbas_method: Callable[[Any], Any], cache: "_ForgivingCache", signature: Any) -> Any:
@@ -136,7 +134,7 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
     def _load(self, signature: Any, context: Any) -> Any:
         try:
-            if not _is_built_in(self._py_func):
+            if not is_built_in(self._py_func):
                 return super().load_overload(signature, context)
             # That would first import all that Numba can compile, and SciPy's BLAS. These need only its allocator.
             rtsys.initialize(context)

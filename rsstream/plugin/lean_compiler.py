@@ -3,7 +3,7 @@
 - Numba optimises each function and makes machine code for it, and then does both again in every caller, since a
   caller holds a copy of all that it calls. Here that waits until the machine code is asked for, so it is done once.
 - Numba tries every definition of an operator each time it meets one. Here its answers are remembered.
-- Some of its passes are left out where nothing needs them.
+- Some of its passes are left out for the built-in kernels, which are known not to need them.
 - Python's collector of cycles rests, since nearly all that the compiler makes stays in use.
 
 These rely on Numba's internals, and hold only while a kernel is being compiled: a program's other uses of Numba are
@@ -12,7 +12,7 @@ compiled as ever. Try tests/plugin/test_lean_compiler.py and test_compiled.py on
 
 import ctypes
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import CodeType
 from typing import Any
@@ -21,6 +21,10 @@ from numba.core import codegen, compiler, typed_passes, types, untyped_passes
 
 _ENVIRONMENT = "_ZN08NumbaEnv"  # starts the name of the global through which a function reaches Python objects
 _UNREAD_ENVIRONMENT = ctypes.c_void_p()
+
+
+def is_built_in(function: Callable[..., Any]) -> bool:
+    return str(function.__module__).startswith(("rsstream.", "rsstream_plugins."))
 
 
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
@@ -33,6 +37,8 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
 
     def define_pipelines(self) -> list[Any]:
         pipelines: list[Any] = super().define_pipelines()
+        if not is_built_in(self.state.func_id.func):
+            return pipelines
         for pipeline in pipelines:
             pipeline.passes = [(step, title) for step, title in pipeline.passes if self._needs(step)]
             pipeline.finalize()

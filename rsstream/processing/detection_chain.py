@@ -115,13 +115,13 @@ class PulseChain(DetectionChain):
         sampled = coverage.is_sampled(np.arange(first_frame, first_frame + len(frames)), plan, pfa)
         if sampled.mean() > _MAX_RESCORED_SHARE:
             return detector.score(frames, estimates, coverage.low_p(plan, pfa))
-        screened, scores = detector.score(frames, estimates, pfa)
+        cleaned, scores = detector.score(frames, estimates, pfa)
         if not scores.statistic[sampled].all():  # it has skipped windows that the check needs
             _, whole = detector.score(frames[sampled], None if estimates is None else estimates[sampled])
             for name, values in vars(scores).items():
                 if values is not None:
                     values[sampled] = getattr(whole, name)
-        return screened, scores
+        return cleaned, scores
 
     def warm_up(self) -> float:
         plan, scorer = self.detector.plan, self.detector.scorer

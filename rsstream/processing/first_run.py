@@ -55,7 +55,7 @@ def _start_helper() -> "subprocess.Popen[bytes] | None":
     """Return None unless this is the first process to come here since the cache was empty, and has a core to spare."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     marker = first_run_marker()
-    if marker is None or cores < 2 or not sys.executable:
+    if marker is None or cores < 2 or not _can_start_python():
         return None
     environment = {
         **os.environ,
@@ -69,6 +69,11 @@ def _start_helper() -> "subprocess.Popen[bytes] | None":
         return start_python(["-P", "-m", __name__], environment, stdin=subprocess.PIPE, **silent)
     except OSError:
         return None
+
+
+def _can_start_python() -> bool:
+    """In a frozen program, or one that embeds Python, `sys.executable` may be that program itself."""
+    return not getattr(sys, "frozen", False) and Path(sys.executable or "").name.lower().startswith("python")
 
 
 def _work_for_helper(plan: Plan) -> bytes:

@@ -16,7 +16,7 @@ from rsstream.plugin.registry import Recipe, find
 from rsstream.processing.blocks import block_size, blocks_of
 from rsstream.processing.cancellation import cancel_auxiliary, single_window_layout
 from rsstream.processing.separate_windows import SeparateWindows
-from rsstream.processing.validity import has_no_fault, screen
+from rsstream.processing.validity import find_invalid, has_no_fault
 
 _SINGULAR = 1e-14  # a smallest eigenvalue this far below the largest is rounding error
 _TIMING_SECONDS = 0.02
@@ -69,7 +69,7 @@ class Scorer:
         estimates: np.ndarray | None,
         p_limit: float,
     ) -> tuple[np.ndarray, Scores]:
-        frames, wanted = _screened(frames, layout, wanted)
+        frames, wanted = _without_invalid(frames, layout, wanted)
         shape = (len(frames), len(layout.start))
         estimator, persymmetric = None, self._is_persymmetric
         if self.covariance is not None:
@@ -99,7 +99,9 @@ class Scorer:
         table = ScoreTable(len(primary))
         wanted = None
         if not (has_no_fault(primary) and has_no_fault(secondary)):
-            _, wanted = _screened(np.ascontiguousarray(np.concatenate([primary, secondary], axis=2)), self.layout, None)
+            _, wanted = _without_invalid(
+                np.ascontiguousarray(np.concatenate([primary, secondary], axis=2)), self.layout, None
+            )
         estimator = None if self.covariance is None else self._estimate
         for block in blocks_of((len(primary), 1), self._block_size, wanted):
             bins = primary[block.place], secondary[block.place]
@@ -112,7 +114,7 @@ class Scorer:
 
         The array is real if the estimator gave a `FoldedEstimate`, and otherwise complex.
         """
-        frames, wanted = _screened(frames, self.layout, None)
+        frames, wanted = _without_invalid(frames, self.layout, None)
         shape = (len(frames), len(self.layout.start))
         estimates = None
         for block in blocks_of(shape, self._block_size, wanted):
@@ -193,9 +195,11 @@ class ScoreTable:
         return Scores(**{name: values.reshape(shape) for name, values in self._columns.items()})
 
 
-def _screened(frames: np.ndarray, layout: Layout, wanted: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
+def _without_invalid(
+    frames: np.ndarray, layout: Layout, wanted: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the frames with their bad bins zeroed, and the wanted windows that are valid. None is all."""
-    frames, invalid = screen(frames, layout)
+    frames, invalid = find_invalid(frames, layout)
     if invalid is not None:
         wanted = ~invalid if wanted is None else wanted & ~invalid
     return read_only(frames), wanted

@@ -10,7 +10,7 @@ HUGE = 1e100  # beyond this, sums of squares come close to overflowing
 _MAX_BLANK_SHARE = 1 / 32  # of a window's secondary bins; more would make the noise look weaker than it is
 
 
-def screen(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray | None]:
+def find_invalid(frames: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the frames with bad bins set to zero, and which (frames, windows) are invalid; None if none is.
 
     A bin is bad if it holds a sample that is huge or not finite, and blank if it holds only zeros. A window is

@@ -1,11 +1,14 @@
 import os
 import subprocess
 import sys
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import rsstream
+from rsstream.plugin.cache import taking_turns
 from signals import clutter, coloured, with_target
 from streams import assert_same, plugin
 
@@ -130,3 +133,23 @@ def test_a_first_run_says_one_line_and_gets_the_same_bits_whichever_process_comp
     assert how == [b"compiled", [line]]
     assert_same(first, second)
     assert_same(first, third)
+
+
+def test_a_kernel_may_call_another_from_the_same_def(monkeypatch):
+    """They share a lock file, for which a process must not wait while it holds it itself."""
+    locked = []
+    monkeypatch.setattr("rsstream.plugin.cache._lock", lambda lock_file, held: locked.append(lock_file))
+    with taking_turns(Path("lock")), taking_turns(Path("lock")):
+        assert len(locked) == 1
+    with taking_turns(Path("lock")):
+        assert len(locked) == 2
+
+
+@pytest.mark.parametrize("allocates", [True, False])
+def test_python_can_call_a_users_inner_function(allocates):
+    assert rsstream.compiled(lambda values: values[1] + 1, inner=True, allocates=allocates)(np.arange(3.0)) == 2
+
+
+def test_a_users_kernel_has_all_of_numbas_passes():
+    add = rsstream.compiled(lambda a, b: a + b, inner=True)
+    assert rsstream.compiled(lambda values: reduce(add, values, 0), inner=True)(np.arange(4)) == 6

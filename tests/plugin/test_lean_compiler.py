@@ -11,8 +11,9 @@ from numba.core.registry import cpu_target
 from rsstream import compiled
 
 
-def defined(text):
+def defined(text, module="rsstream_plugins.made_up"):
     names = {"compiled": compiled, "inner": lambda one: compiled(one, inner=True), "numba": numba, "np": np}
+    names["__name__"] = module
     exec(text, names)
     return names
 
@@ -63,11 +64,14 @@ def test_a_failure_leaves_numba_and_the_collector_as_they_were():
 
 @pytest.mark.slow
 def test_a_kernel_may_use_comprehensions_array_expressions_and_ufuncs_and_be_passed_as_a_pointer():
-    kernel = defined("""
+    kernel = defined(
+        """
 cubed = numba.vectorize(lambda x: x * x * x)
 odd = inner(lambda count: np.array([k * k for k in range(count)]) * 2 + 1)
 kernel = compiled(lambda count: cubed(odd(count)).sum())
-""")["kernel"]
+""",
+        module="mine",
+    )["kernel"]
     pointer = numba.types.FunctionType(numba.int64(numba.int64))
     call = numba.njit(numba.int64(pointer, numba.int64))(lambda function, count: function(count))
     assert call(kernel, 3) == kernel(3) == 1 + 3**3 + 9**3

@@ -57,6 +57,17 @@ def test_frames_wait_for_a_full_batch_but_not_for_long(monkeypatch):
     assert reader.take() == [32, 33, 34]
 
 
+def test_a_wait_that_ends_just_after_a_take_is_not_slept_through(monkeypatch):
+    reader = Reader(monkeypatch)
+    reader.put([0])
+    reader.take()
+    reader.put([1])
+    assert reader.take() is None
+    reader.now += 1
+    assert reader.queue.seconds_to_gather() < 0.01
+    assert reader.take() == [1]
+
+
 def test_a_gap_or_the_end_closes_a_batch(monkeypatch):
     reader = Reader(monkeypatch)
     reader.put([0, 1, 5, 6])

@@ -14,6 +14,7 @@ from rsstream.processing.framing import Frames
 from rsstream.runtime.source.frame_store import MAX_BATCH_BYTES, Place
 
 _GATHER_SECONDS = 0.025  # after one batch, for which the next may wait to become full
+_MOMENT_SECONDS = 0.001
 _MAX_QUEUED_BYTES = 2 * MAX_BATCH_BYTES
 
 
@@ -57,6 +58,7 @@ class BatchQueue:
         self._bytes = 0
         self._gather_seconds = _GATHER_SECONDS if gathers else 0.0
         self._gather_until = 0.0
+        self._was_gathering = False  # at the latest `take`
         self._lock = threading.Lock()
         self._changed = threading.Condition(self._lock)
 
@@ -78,6 +80,7 @@ class BatchQueue:
     def take(self) -> Batch | Lost | End | None:
         """Return the next item, if there is one. Small batches that have piled up come as one."""
         with self._lock:
+            self._was_gathering = time.monotonic() < self._gather_until
             if not self._items or self._is_gathering():
                 return None
             item = self._items.popleft()
@@ -92,7 +95,10 @@ class BatchQueue:
     def seconds_to_gather(self) -> float | None:
         """Return the time after which `take` may have more to give, with no wake-up; None if there is no such time."""
         seconds = self._gather_until - time.monotonic()
-        return seconds if seconds > 0 else None
+        if seconds > 0:
+            return seconds
+        has_just_passed, self._was_gathering = self._was_gathering, False
+        return _MOMENT_SECONDS if has_just_passed else None
 
     def clear_wakeup(self) -> None:
         with suppress(BlockingIOError):

@@ -1,24 +1,26 @@
 """The kernel of the screen: is bound * S - Z Z^H surely positive definite? It works in single precision.
 
-P(b) is the sum of y y^H over the whitened bins before b, so the sum over a run is P(end) - P(first). The latest P are
-kept in a ring, each as its lower triangle and then its trace.
+Let y be a whitened bin, and P(b) the sum of y y^H over the bins before b. The sum over a run is P(end) - P(first). The
+latest P are kept in a ring, each as its lower triangle and then its trace.
 
 The margin. Let u = 2^-24, and let E be the trace of P at the test's last bin. No entry of any sum that the test uses
-exceeds sqrt(P_ii P_jj) there, so a relative error of e in every entry moves no eigenvalue by more than e E. In units
-of u E:
+exceeds sqrt(P_ii P_jj) there, so an error of e times that in every entry moves no eigenvalue by more than e E.
 
-    each bin of a run      3      two roundings in each of two parts; earlier ones are in both P, and cancel
-    rounding y             4      for S, and again for Z Z^H; it includes the whitening's own error
-    combining the runs     12     likewise
-    the factorisation      4 (N + 1) bound    if it succeeds, a matrix this close is positive definite
+    step                   error, in u E    why
+    each bin of a run      3                two roundings in each of two parts; earlier ones are in both P, and cancel
+    rounding y             4                two factors, each rounded once; the whitening itself adds far less
+    combining the runs     12               at most eight roundings in each of two parts, counting that of the bound
+    the factorisation      4 (N + 1)        if it succeeds, a matrix this close is positive definite
 
-The sum of these, with the bound as the weight of S, is taken off the diagonal first. So a window is ruled out only if
-it would be in exact arithmetic. NaN and overflow rule out nothing. The sums start afresh when the bins that have gone
+The first three count once for Z Z^H, and once more, times the bound, for S. The last counts for S alone.
+Their sum is taken off the diagonal first, so a window is ruled out only if it would be in exact
+arithmetic. NaN and overflow rule out nothing. The sums start afresh when the bins that have gone
 by make up most of E, as after a strong echo.
 """
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +47,16 @@ _UNDERFLOW_MARGIN = 1e-30
 _MAX_PAST_POWER = 8.0  # times that of a test's own bins
 
 
+class _WorkSpace(NamedTuple):
+    """Arrays of doubles. A complex number takes two of them, or in single precision one."""
+
+    ring: np.ndarray  # the latest P
+    whitener: np.ndarray
+    bins: np.ndarray  # as read, with room for a last step that runs past the strip's end; its extra P are not used
+    whitened: np.ndarray  # the bins of one step
+    matrix: np.ndarray  # that is factorised
+
+
 def ring_slots(widest_test: int) -> int:
     """Return how many P must be kept. Bins are added BINS_PER_STEP at a time."""
     return BINS_PER_STEP * (math.ceil(widest_test / BINS_PER_STEP) + 2)
@@ -55,6 +67,13 @@ def mark_possible_alarms(frames: np.ndarray, layout: Layout, strips: Strips, bou
     _, n, bins = frames.shape
     roundings = bound * (3 * layout.secondary + 16 + 4 * (n + 1)) + 3 * strips.most_primary + 16
     slots = ring_slots(strips.widest_test)
+    work = _WorkSpace(
+        ring=aligned(slots, n * (n + 1) // 2 + 1, LANES),
+        whitener=aligned(n, n, 2, LANES),
+        bins=aligned(BINS_PER_READ + BINS_PER_STEP, n, 2, LANES),
+        whitened=aligned(BINS_PER_STEP, n, LANES),
+        matrix=aligned(n, n, LANES),
+    )
     _screen(
         frames,
         pad_to_groups(strips.frame * n * bins + strips.first_bin).reshape(-1, LANES),
@@ -63,8 +82,7 @@ def mark_possible_alarms(frames: np.ndarray, layout: Layout, strips: Strips, bou
         bound,
         _SPARE_MARGIN * roundings * _ROUNDING,
         _slots_of(strips.bins, slots),
-        aligned(slots, n * (n + 1) // 2 + 1, LANES),  # a complex number in single precision is as large as a double
-        aligned(2 * n + BINS_PER_READ + 2 * BINS_PER_STEP, n, 2, LANES),
+        work,
         marks.reshape(-1),
     )
 
@@ -84,18 +102,17 @@ def _screen(
     bound: float,
     margin: float,
     slot_of: np.ndarray,  # [b] is where the ring holds P(b)
-    ring: np.ndarray,
-    work: np.ndarray,
+    work: _WorkSpace,
     marks: np.ndarray,
 ) -> None:
     n = frames.shape[1]
-    slots, entries, _ = ring.shape
+    slots, entries, _ = work.ring.shape
     trace = entries - 1
-    sums = complex32s(ring, entries)
-    whitener = complexes(work, n)
-    bins = whitener + n * n  # with room for a step that runs past the strip's end, whose last sums are not used
-    whitened = complex32s(bins + (BINS_PER_READ + BINS_PER_STEP) * n, n)
-    matrix = whitened + BINS_PER_STEP * n
+    sums = complex32s(work.ring, entries)
+    whitener = complexes(work.whitener, n)
+    bins = complexes(work.bins, n)
+    whitened = complex32s(work.whitened, n)
+    matrix = complex32s(work.matrix, n)
     tests = strips.shared_tests
 
     for group in range(len(strip_starts)):
@@ -107,7 +124,8 @@ def _screen(
         for test in range(len(tests)):
             first = tests[test, EXTENT, RUN_FIRST]
             end = tests[test, EXTENT, RUN_END]
-            if starts_afresh or not max(summed_first, summed_end - slots + 1) <= first <= summed_end:
+            oldest_in_ring = max(summed_first, summed_end - slots + 1)
+            if starts_afresh or not oldest_in_ring <= first <= summed_end:  # or the layout has jumped
                 summed_first = summed_end = first - first % BINS_PER_STEP
                 for k in range(entries):
                     sums[slot_of[summed_end], k] = pair(to_float32(0.0), 0.0)
