@@ -15,6 +15,7 @@ from rsstream.processing import sample_faults
 from rsstream.processing.calibrated_scorer import CalibratedScorer
 from rsstream.processing.cube.scorer import CubeScorer
 from rsstream.processing.findings import CANDIDATE_ROW, MASKED_ROW, Findings
+from rsstream.processing.first_run import one_alarm
 from rsstream.processing.front_chain import white_noise
 from rsstream.processing.measurement.candidates import measure
 from rsstream.processing.measurement.cube.candidates import CubeMeasurement
@@ -131,10 +132,9 @@ class PulseChain(DetectionChain):
         first_window = np.arange(plan.windows)[None] == 0
         scorer.score(with_echo, first_window)
 
-        p_value = np.where(first_window, 0.0, 1.0)
-        one_alarm = Scores(1 - p_value, np.zeros(p_value.shape), p_value)
-        self._measure(read_only(with_echo), one_alarm, plan.pfa)
-        statistics.count_windows(one_alarm, _NO_CANDIDATES, 0, plan, plan.pfa)
+        scores = one_alarm(plan)
+        self._measure(read_only(with_echo), scores, plan.pfa)
+        statistics.count_windows(scores, _NO_CANDIDATES, 0, plan, plan.pfa)
         statistics.coherence(noise)
         return frame_seconds(scorer, noise)
 

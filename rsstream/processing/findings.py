@@ -111,26 +111,26 @@ def joined(parts: list[Findings]) -> Findings:
     if len(parts) == 1:
         return parts[0]
     first_frame = parts[0].first_frame
-
-    def renumbered(arrays: list[np.ndarray]) -> np.ndarray:
-        rows = joined_rows(arrays)
-        rows["frame"] += np.repeat([part.first_frame - first_frame for part in parts], list(map(len, arrays)))
-        return rows
-
+    shifts = [part.first_frame - first_frame for part in parts]
     return Findings(
         first_frame,
         parts[0].pfa,
         by_frame=joined_rows([part.by_frame for part in parts]),
-        candidates=renumbered([part.candidates for part in parts]),
-        low_windows=renumbered([part.low_windows for part in parts]),
-        masked=renumbered([part.masked for part in parts]),
+        candidates=_renumbered([part.candidates for part in parts], shifts),
+        low_windows=_renumbered([part.low_windows for part in parts], shifts),
+        masked=_renumbered([part.masked for part in parts], shifts),
     )
 
 
 def all_low_windows(parts: list[Findings]) -> np.ndarray:
     """Join the LOW_WINDOW_ROWs of consecutive findings, with their frames numbered as in the run."""
-    rows = joined_rows([part.low_windows for part in parts])
-    rows["frame"] += np.repeat([part.first_frame for part in parts], [len(part.low_windows) for part in parts])
+    return _renumbered([part.low_windows for part in parts], [part.first_frame for part in parts])
+
+
+def _renumbered(arrays: list[np.ndarray], shifts: list[int]) -> np.ndarray:
+    """Join the rows, and add each array's shift to its frame numbers."""
+    rows = joined_rows(arrays)
+    rows["frame"] += np.repeat(shifts, [len(array) for array in arrays])
     return rows
 
 

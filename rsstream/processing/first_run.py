@@ -88,18 +88,19 @@ def _send(pipe: IO[bytes], work: bytes) -> None:
         pipe.flush()
 
 
-def _one_alarm(plan: Plan) -> Scores:
+def one_alarm(plan: Plan) -> Scores:
+    """Return the scores of a frame in which the first window alarms, to warm up the steps after the detector."""
     p_value = np.where(np.arange(plan.windows)[None] == 0, 0.0, 1.0)
     return Scores(1 - p_value, np.zeros(p_value.shape), p_value)
 
 
 def _count_windows(plan: Plan) -> None:
-    statistics.count_windows(_one_alarm(plan), np.empty(0, CANDIDATE_ROW), 0, plan, plan.pfa)
+    statistics.count_windows(one_alarm(plan), np.empty(0, CANDIDATE_ROW), 0, plan, plan.pfa)
 
 
 def _help(plan: Plan) -> None:
     noise = read_only(white_noise(np.random.default_rng(0), (1, plan.frame_pulses, plan.bins)))
-    measure(noise, _one_alarm(plan), plan, plan.pfa, notch=0.0, correlation_bins=1.0)
+    measure(noise, one_alarm(plan), plan, plan.pfa, notch=0.0, correlation_bins=1.0)
     _count_windows(plan)
 
 
